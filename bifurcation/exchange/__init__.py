@@ -1,0 +1,1 @@
+"""Other programs' models, and files of observations."""

@@ -1,0 +1,1 @@
+"""Stability maps and parameter surfaces."""

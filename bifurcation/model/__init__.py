@@ -1,0 +1,1 @@
+"""The model language: parsing, exact derivatives and compilation."""

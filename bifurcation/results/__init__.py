@@ -1,0 +1,1 @@
+"""Results: frozen data that carry their model."""

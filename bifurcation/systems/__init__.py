@@ -1,0 +1,1 @@
+"""Defining systems for the path follower: equilibria and their bifurcation curves."""

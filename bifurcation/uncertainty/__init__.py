@@ -1,0 +1,1 @@
+"""Sampling, ensembles, sensitivity and calibration."""

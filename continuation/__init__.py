@@ -1,0 +1,1 @@
+"""Numerics that know no model: Newton's method, the path follower, event location and collocation."""

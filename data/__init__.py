@@ -1,0 +1,1 @@
+"""Catalogue models, printed values and reported case counts."""

@@ -1,0 +1,1 @@
+"""Delay equations: characteristic roots, cycles with their multipliers, and simulation."""

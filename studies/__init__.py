@@ -1,0 +1,1 @@
+"""One script a paper, written on the public interface of the workbench."""
