@@ -1,0 +1,10 @@
+"""Limits far above real use, so that a mistake is refused at once instead of filling the memory."""
+
+FILE_BYTES = 5_000_000
+NESTING = 60
+STATES = 2000
+OPERATIONS = 300_000  # in one model, with its functions and delayed definitions written out
+ERLANG_SHAPE = 200
+CELLS_IN_MEMORY = 50_000_000
+CELLS_IN_STORE = 2_000_000_000
+SAMPLES = 10_000_000

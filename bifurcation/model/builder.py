@@ -1,0 +1,189 @@
+"""The meaning of the model language: syntax trees to expression graphs.
+
+The graph's inputs are ("state", i), ("delayed", i, delay), ("parameter", j) and ("time",).
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+from bifurcation import limits
+from bifurcation.errors import suggestion
+from bifurcation.model import graph
+from bifurcation.model.derivatives import directional
+from bifurcation.model.graph import ONE, ZERO, Node, apply, constant, variable
+from bifurcation.model.syntax import Call, Chain, Name, Number, PlacedError, Tree
+
+TIME = variable("time")
+
+
+def _if_equal(a: Node, b: Node, then: Node, otherwise: Node) -> Node:
+    return apply("select", a, b, apply("select", b, a, then, otherwise), otherwise)
+
+
+_OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
+    "+": Node.__add__,
+    "-": Node.__sub__,
+    "*": Node.__mul__,
+    "/": Node.__truediv__,
+    ">=": lambda a, b: apply("select", a, b, 1, 0),
+    "<=": lambda a, b: apply("select", b, a, 1, 0),
+    "<": lambda a, b: apply("select", a, b, 0, 1),
+    ">": lambda a, b: apply("select", b, a, 0, 1),
+    "==": lambda a, b: _if_equal(a, b, ONE, ZERO),
+    "!=": lambda a, b: _if_equal(a, b, ZERO, ONE),
+    "&": lambda a, b: _if_equal(a * b, ZERO, ZERO, ONE),
+    "|": lambda a, b: _if_equal(a * a + b * b, ZERO, ZERO, ONE),
+}
+_SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+# name -> (number of arguments, or None for two or more; construction)
+FUNCTIONS: dict[str, tuple[int | None, Callable[..., Node]]] = {
+    **{name: (1, lambda x, name=name: apply(name, x)) for name in _SMOOTH},
+    "ln": (1, lambda x: apply("log", x)),
+    "log10": (1, lambda x: apply("log", x) / math.log(10)),
+    "abs": (1, lambda x: apply("select", x, 0, x, -x)),
+    "sign": (1, lambda x: apply("select", x, 0, apply("select", 0, x, 0, 1), -1)),
+    "heav": (1, lambda x: apply("select", x, 0, 1, 0)),
+    "min": (None, lambda *xs: reduce(lambda a, b: apply("select", b, a, a, b), xs)),
+    "max": (None, lambda *xs: reduce(lambda a, b: apply("select", a, b, a, b), xs)),
+    "where": (3, lambda test, a, b: _if_equal(test, ZERO, b, a)),
+    "-": (1, Node.__neg__),
+    "^": (2, lambda a, b: apply("pow", a, b)),
+}
+KERNELS = ("erlang", "acquisition_fading")
+
+
+def is_constant_in_time(node: Node) -> bool:
+    return all(leaf.data[0] == "parameter" for leaf in graph.inputs_of([node]))
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A hidden state y of a memory kernel: y' = (feed - y)/mean, starting at the value of `origin`."""
+
+    feed: Node
+    mean: Node
+    origin: Node
+
+
+@dataclass
+class Builder:
+    """Builds expressions in a scope, and collects the delays and memory stages that they bring."""
+
+    scope: dict[str, Node]
+    states: int
+    values: Mapping[str, float]  # of the parameters, for a kernel whose shape is one
+    stages: dict[Stage, Node] = field(default_factory=dict)
+    shapes: set[str] = field(default_factory=set)
+    operations: int = 0
+
+    def build(self, tree: Tree) -> Node:
+        self._count(1, tree.place)
+        if isinstance(tree, Number):
+            return constant(tree.value)
+        if isinstance(tree, Name):
+            return self._name(tree)
+        if isinstance(tree, Chain):
+            node = self.build(tree.arguments[0])
+            for operator, argument in zip(tree.operators, tree.arguments[1:], strict=True):
+                operand = self.build(argument)
+                if operator == "/" and operand is ZERO:
+                    raise PlacedError("division by zero", argument.place)
+                node = _OPERATORS[operator](node, operand)
+        else:
+            node = self._call(tree)
+        if node.operation == "constant" and not math.isfinite(node.data):
+            raise PlacedError(f"this evaluates to {'NaN' if math.isnan(node.data) else 'infinity'}", tree.place)
+        return node
+
+    def _count(self, operations: int, place: int) -> None:
+        self.operations += operations
+        if self.operations > limits.OPERATIONS:
+            raise PlacedError(f"the model has more than {limits.OPERATIONS:,} operations, which is the limit", place)
+
+    def _name(self, tree: Name) -> Node:
+        if tree.name in self.scope:
+            return self.scope[tree.name]
+        if tree.name == "t":
+            return TIME
+        if tree.name in ("pi", "π"):
+            return constant(math.pi)
+        if tree.name in FUNCTIONS or tree.name in KERNELS:
+            raise PlacedError(f"'{tree.name}' is a function; write {tree.name}(...)", tree.place)
+        if tree.name.lower() in ("nan", "inf", "infinity"):
+            raise PlacedError("NaN and infinite values are not allowed", tree.place)
+        raise PlacedError(f"unknown name '{tree.name}'{self._mend(tree.name)}", tree.place)
+
+    def _mend(self, name: str) -> str:
+        for cut in range(1, min(len(name), 40)):
+            if name[:cut] in self.scope and name[cut:] in self.scope:
+                return f"{suggestion(name, self.scope)} (for a product write {name[:cut]}*{name[cut:]})"
+        return "; write exp(x) for a power of e" if name == "e" else suggestion(name, self.scope)
+
+    def _call(self, tree: Call) -> Node:
+        name, arguments = tree.name, [self.build(argument) for argument in tree.arguments]
+        if name in self.scope and not is_constant_in_time(self.scope[name]):
+            return self._delayed(tree, arguments)
+        if name in KERNELS:
+            return self._memory(tree, arguments)
+        if name not in FUNCTIONS:
+            if name in self.scope:
+                raise PlacedError(
+                    f"'{name}' is not a function or a state; for a product write {name}*(...)", tree.place
+                )
+            raise PlacedError(
+                f"unknown name '{name}'{suggestion(name, [*self.scope, *FUNCTIONS, *KERNELS])}", tree.place
+            )
+        expected, construct = FUNCTIONS[name]
+        if len(arguments) != (expected or max(2, len(arguments))):
+            message = f"{name} takes {expected or 'two or more'} argument(s), not {len(arguments)}"
+            raise PlacedError(f"{message} (decimals are written with a point)", tree.place)
+        return construct(*arguments)
+
+    def _delayed(self, tree: Call, arguments: Sequence[Node]) -> Node:
+        name = tree.name
+        if len(arguments) != 1 or directional(arguments, {TIME: ONE})[0] is not ONE:
+            raise PlacedError(f"write {name}(t - delay) for a past value, or {name}*(...) for a product", tree.place)
+        delay = -graph.substitute(arguments, lambda leaf: ZERO if leaf is TIME else leaf)[0]
+        if not is_constant_in_time(delay):
+            raise PlacedError("a delay may depend on parameters only, not on states", tree.place)
+        if delay.operation == "constant" and delay.data < 0:
+            raise PlacedError(f"negative delay ({delay.data:g}): this would be a future value", tree.place)
+
+        def shift(leaf: Node) -> Node:
+            kind = leaf.data[0]
+            if kind == "state":
+                return variable("delayed", leaf.data[1], delay)
+            if kind == "delayed":
+                return variable("delayed", leaf.data[1], leaf.data[2] + delay)
+            return leaf - delay if kind == "time" else leaf
+
+        self._count(len(graph.ordered([self.scope[name]])), tree.place)
+        return self.scope[name] if delay is ZERO else graph.substitute([self.scope[name]], shift)[0]
+
+    def _memory(self, tree: Call, arguments: Sequence[Node]) -> Node:
+        """The linear chain trick: one hidden state for each exponential stage of the kernel."""
+        if len(arguments) != 3:
+            form = "expr, mean, shape" if tree.name == "erlang" else "expr, acquisition_mean, fading_mean"
+            raise PlacedError(f"write {tree.name}({form})", tree.place)
+        origin, *means = arguments
+        if not all(map(is_constant_in_time, means)):
+            raise PlacedError(f"the last two arguments of {tree.name} may depend on parameters only", tree.place)
+        if tree.name == "erlang":
+            shape = self._shape(means[1], tree.arguments[2].place)
+            means = [means[0] / shape] * shape
+        feed = origin
+        for mean in means:
+            feed = self.stages.setdefault(Stage(feed, mean, origin), variable("state", self.states + len(self.stages)))
+        if self.states + len(self.stages) > limits.STATES:
+            raise PlacedError(f"with its memory stages the model has more than {limits.STATES} states", tree.place)
+        return feed
+
+    def _shape(self, node: Node, place: int) -> int:
+        names = list(self.values)
+        self.shapes.update(names[leaf.data[1]] for leaf in graph.inputs_of([node]))
+        shape = float(graph.evaluate([node], lambda leaf: self.values[names[leaf.data[1]]])[0])
+        if not (1 <= shape <= limits.ERLANG_SHAPE and shape.is_integer()):
+            raise PlacedError(f"the shape must be a whole number from 1 to {limits.ERLANG_SHAPE}, not {shape:g}", place)
+        return int(shape)

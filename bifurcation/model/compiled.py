@@ -1,0 +1,166 @@
+"""From a model to the compiled `Field` that the numerics use."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bifurcation.errors import ModelError
+from bifurcation.model import conservation, derivatives, graph
+from bifurcation.model.builder import TIME
+from bifurcation.model.conservation import Law
+from bifurcation.model.graph import Node, variable
+from bifurcation.model.machine import Function
+from bifurcation.model.model import Model
+from bifurcation.model.structure import Structure
+from continuation.arrays import Array
+from continuation.field import Code, Field
+
+_RESTRAINT = variable("restraint")
+_SAMPLE_DECADES = np.array([0.0, 0.0, -3.0, 3.0])
+
+
+class Program:
+    """The machine code of one set of rates. Each function is compiled when it is first needed."""
+
+    def __init__(self, structure: Structure, rates: Sequence[Node], parameters: int) -> None:
+        self.structure, self.rates = structure, list(rates)
+        self.inputs = [
+            *(variable("state", i) for i in range(structure.n)),
+            *structure.delayed,
+            *(variable("parameter", j) for j in range(parameters)),
+            _RESTRAINT,
+            TIME,
+        ]
+        self._functions: dict[object, Function] = {}
+
+    def _compile(self, key: object, outputs: Sequence[Node], inputs: Sequence[Node]) -> int:
+        function = Function(outputs, {leaf: slot for slot, leaf in enumerate(inputs)})
+        return self._functions.setdefault(key, function).address
+
+    @cached_property
+    def code(self) -> Code:
+        outputs = [*self.rates, *self.structure.delays, *self.structure.guards.values()]
+        slots = {leaf: slot for slot, leaf in enumerate(self.inputs[:-2])}
+        entries = [
+            (row, slots[leaf], slope)
+            for row, output in enumerate(outputs)
+            for leaf, slope in derivatives.gradient(output).items()
+            if leaf in slots
+        ]
+        address = self._compile("jacobian", outputs + [slope for _, _, slope in entries], self.inputs)
+        sources = np.array([leaf.data[1] for leaf in self.structure.delayed], dtype=np.int64)
+        rows, columns = (np.array([entry[k] for entry in entries], dtype=np.int64) for k in (0, 1))
+        return Code(address, self.structure.n, len(outputs), sources, rows, columns)
+
+    def directional(self, order: int) -> int:
+        """The derivative of the rates along `order` directions, which follow the inputs. No tensor is built."""
+        if order in self._functions:
+            return self._functions[order].address
+        outputs, inputs = self.rates, list(self.inputs)
+        for level in range(order):
+            direction = [variable("direction", level, slot) for slot in range(len(self.inputs))]
+            outputs = derivatives.directional(outputs, dict(zip(self.inputs[:-2], direction, strict=False)))
+            inputs += direction
+        return self._compile(order, outputs, inputs)
+
+
+def program_of(model: Model, rates: Sequence[Node]) -> Program:
+    structure = model._structure
+    return structure.compiled.setdefault(tuple(rates), Program(structure, rates, len(model.parameters)))
+
+
+def raw_field(model: Model, free: Sequence[str] = (), rates: Sequence[Node] | None = None) -> Field:
+    """The equations as typed, or other `rates` of the same inputs."""
+    return _field(model, free, rates or model._structure.rates, 0.0, 0)
+
+
+def field_of(model: Model, free: Sequence[str] = ()) -> Field:
+    """The equations with their conserved totals held, for the laws that last while `free` varies."""
+    key = ("field", tuple(free))
+    if key not in model._cache:
+        laws, rate = laws_of(model, free)
+        initial = model._initial_nodes()
+        for stage in model._structure.stages if laws else ():
+            initial += graph.substitute([stage.origin], lambda leaf: _at_start(leaf, initial))
+        rates = conservation.restrained(model._structure.rates, laws, initial, _RESTRAINT)
+        model._cache[key] = _field(model, free, rates, rate, len(laws))
+    return model._cache[key]
+
+
+def _at_start(leaf: Node, initial: Sequence[Node]) -> Node:
+    kind = leaf.data[0]
+    return initial[leaf.data[1]] if kind in ("state", "delayed") else graph.ZERO if kind == "time" else leaf
+
+
+def _field(model: Model, free: Sequence[str], rates: Sequence[Node], rate: float, laws: int) -> Field:
+    structure, program = model._structure, program_of(model, rates)
+    for name in free:
+        if name in structure.shapes:
+            raise ModelError(f"'{name}' is the shape of a memory kernel, a whole number; it cannot vary continuously")
+    return Field(
+        program.code,
+        program.directional,
+        np.append(model._values, rate),
+        model._indices(free),
+        structure.positive,
+        np.full(laws, -rate),
+        structure.piecewise,
+    )
+
+
+def laws_of(model: Model, free: Sequence[str] = ()) -> tuple[tuple[Law, ...], float]:
+    """The model's conservation laws, and a rate typical of it with which to restrain them."""
+    key = ("laws", tuple(free))
+    if key not in model._cache:
+        sizes = np.abs(np.nan_to_num(model._state_vector(), posinf=0, neginf=0))
+        samples, rate = _samples(model, free, np.where(sizes > 0, sizes, sizes.max() or 1.0))
+        # A large uninfected state suffers least from the restraint, and the infected can still vanish exactly.
+        preference = np.lexsort((-sizes, model._structure.infected))
+        laws = conservation.find_laws(samples, preference)
+        _check_law_is_fixed(model, free, laws)
+        model._cache[key] = laws, rate
+    return model._cache[key]
+
+
+def _samples(model: Model, free: Sequence[str], sizes: Array) -> tuple[Array, float]:
+    field, random = raw_field(model, free), np.random.default_rng(0)
+    n, count = field.n, len(_SAMPLE_DECADES) * (8 if field.piecewise else 1)
+    width = n + field.delayed
+    decades = np.resize(_SAMPLE_DECADES, count)[:, None] + random.uniform(-0.7, 0, (count, width))
+    points = sizes[field.spread[:width]] * 10.0**decades
+    values = field.parameters[field.free]
+    moved = np.where(values == 0, 1e-2, values) * random.uniform(0.9, 1, (count, len(values)))
+    outputs, jacobians = field.linearise(field.inputs(points[:, :n], points[:, n:], moved, random.uniform(0, 1, count)))
+    if not np.isfinite(outputs[:, :n]).all(axis=1).any():
+        _explain_undefined(model, outputs[:, :n])
+    diagonal = np.abs(np.diagonal(jacobians[0, :n, :n]))
+    rate = 1.2345 * (diagonal[np.isfinite(diagonal)].max(initial=0.0) or 1.0)
+    return np.hstack([outputs[:, :n].T, *jacobians[:, :n, :width]]), float(rate)
+
+
+def _explain_undefined(model: Model, rates: Array) -> None:
+    """Blame the parameters for a part of an equation that no state can make finite."""
+    structure = model._structure
+    for name, rate, values in zip(model.equations, structure.rates, rates.T, strict=False):
+        if not np.isfinite(values).any():
+            for node in graph.ordered([rate]):
+                culprit = node.arguments[1] if node.operation == "div" else node
+                leaves = graph.inputs_of([culprit])
+                if leaves and all(leaf.data[0] == "parameter" for leaf in leaves):
+                    value = structure.evaluate([culprit], model._values)[0]
+                    if not np.isfinite(value) or (value == 0 and culprit is not node):
+                        names = [list(model.parameters)[leaf.data[1]] for leaf in leaves]
+                        where = ", ".join(f"{k} = {model.parameters[k]:g}" for k in names)
+                        raise ModelError(f"equation {name} is NaN or infinite with {where}")
+
+
+def _check_law_is_fixed(model: Model, free: Sequence[str], laws: tuple[Law, ...]) -> None:
+    """Refuse a law whose coefficients move with a free parameter: its total would drift unseen."""
+    if free and len(laws_of(model)[0]) > len(laws):
+        nearby = model._at({name: 0.97 * model.parameters[name] or 1e-2 for name in free})
+        if len(laws_of(nearby)[0]) > len(laws):
+            raise ModelError(
+                f"a conserved quantity of this model changes its form with {' or '.join(free)}; "
+                "replace one state by a definition that uses the conserved total"
+            )

@@ -1,0 +1,65 @@
+"""Expression graphs to machine code, through the LLVM that Numba brings. No C compiler is needed."""
+
+import struct
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from llvmlite import binding
+
+from bifurcation.model.graph import NUMPY, Node, ordered, translate
+
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_LIBRARY = sorted(set(NUMPY) - set(_ARITHMETIC) - {"neg", "gate", "select", "pow"})
+_OPTIMISED_NODES = 1500  # beyond this, LLVM's optimising back end takes longer than it saves
+_BLOCK_LINES = 400  # instruction selection is superlinear in the length of a basic block
+_LOCK = threading.Lock()
+
+
+class Function:
+    """`void f(double* inputs, double* outputs)`, valid at `address` for as long as this object lives."""
+
+    def __init__(self, outputs: Sequence[Node], slots: Mapping[Node, int]) -> None:
+        order = ordered(outputs)
+        source = _source(outputs, slots, order)
+        with _LOCK:
+            binding.initialize_native_target()
+            binding.initialize_native_asmprinter()
+            level = 1 if len(order) < _OPTIMISED_NODES else 0
+            machine = binding.Target.from_default_triple().create_target_machine(opt=level, jit=True)
+            self._engine: Any = binding.create_mcjit_compiler(binding.parse_assembly(source), machine)
+            self._engine.finalize_object()
+            self.address: int = self._engine.get_function_address("model")
+
+
+def _source(outputs: Sequence[Node], slots: Mapping[Node, int], order: Sequence[Node]) -> str:
+    lines: list[str] = []
+
+    def emit(instruction: str) -> str:
+        if len(lines) % _BLOCK_LINES == _BLOCK_LINES - 1:
+            lines.append(f"br label %b{len(lines)}\nb{len(lines)}:")
+        name = f"%v{len(lines)}"
+        lines.append(f"{name} = {instruction}")
+        return name
+
+    def leaf(node: Node) -> str:
+        if node.operation == "constant":
+            return "0x" + struct.pack(">d", node.data).hex()
+        return emit(f"load double, ptr {emit(f'getelementptr double, ptr %z, i64 {slots[node]}')}")
+
+    def choose(test: str, a: str, b: str, x: str, y: str) -> str:
+        return emit(f"select i1 {emit(f'fcmp {test} double {a}, {b}')}, double {x}, double {y}")
+
+    operations: dict[str, Callable[..., str]] = {
+        "neg": lambda a: emit(f"fneg double {a}"),
+        "pow": lambda a, b: emit(f"call double @pow(double {a}, double {b})"),
+        "gate": lambda a, b: choose("oeq", a, "0.0", "0.0", emit(f"fmul double {a}, {b}")),
+        "select": lambda *arguments: choose("oge", *arguments),
+        **{name: lambda a, b, code=code: emit(f"{code} double {a}, {b}") for name, code in _ARITHMETIC.items()},
+        **{name: lambda a, name=name: emit(f"call double @{name}(double {a})") for name in _LIBRARY},
+    }
+    for place, value in enumerate(translate(outputs, leaf, operations, order)):
+        target = emit(f"getelementptr double, ptr %out, i64 {place}")
+        lines.append(f"store double {value}, ptr {target}")
+    declarations = [f"declare double @{name}(double)" for name in _LIBRARY] + ["declare double @pow(double, double)"]
+    return "\n".join([*declarations, "define void @model(ptr noalias %z, ptr noalias %out) {", *lines, "ret void }"])

@@ -1,0 +1,30 @@
+"""Names, and read-only mappings from them."""
+
+import unicodedata
+from typing import Any, NoReturn, TypeVar
+
+from bifurcation.errors import UnknownNameError, suggestion
+
+V = TypeVar("V")
+
+
+def canonical(name: Any) -> str:
+    """One spelling for the code points that print alike, such as the micro sign and Greek mu."""
+    return unicodedata.normalize("NFKC", str(name)).strip()
+
+
+class Names(dict[str, V]):
+    """A read-only dict whose missing keys get a helpful error."""
+
+    def __missing__(self, name: str) -> V:
+        if canonical(name) in self:
+            return self[canonical(name)]
+        raise UnknownNameError(f"unknown name {name!r}{suggestion(name, self)}")
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, V]]]:
+        return type(self), (dict(self),)
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("this mapping is read-only; copy it with dict(), or use model.with_parameters()")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]

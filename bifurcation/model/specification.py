@@ -1,0 +1,160 @@
+"""A model as the user wrote it, checked for form and brought to one spelling."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from bifurcation import limits
+from bifurcation.errors import ModelError, suggestion
+from bifurcation.model import syntax
+from bifurcation.model.builder import Builder
+from bifurcation.model.names import Names, canonical
+
+_IDENTIFIER = re.compile(r"[^\W\d]\w*")
+_TEXTS = ("name", "description", "time_unit")
+
+
+@dataclass(frozen=True)
+class Specification:
+    name: str
+    description: str
+    time_unit: str
+    positive: tuple[str, ...]
+    infected: tuple[str, ...]
+    forcing_period: float | str | None
+    parameters: Names[float]
+    definitions: Names[str]
+    equations: Names[str]
+    new_infections: Names[str]
+    initial: Names[float | str]
+    descriptions: Names[str]
+    units: Names[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        entries = {word: getattr(self, word) for word in WORDS if getattr(self, word)}
+        plain = {tuple: list, Names: dict}
+        return {word: plain.get(type(value), type(value))(value) for word, value in entries.items()}
+
+
+WORDS = tuple(field.name for field in fields(Specification))
+
+
+def specify(words: Mapping[str, Any]) -> Specification:
+    for word in words:
+        if word not in WORDS:
+            raise ModelError(f"a model has no table or key '{word}'{suggestion(word, WORDS)}")
+    for word in _TEXTS:
+        if not isinstance(words.get(word, ""), str):
+            raise ModelError(f"{word} must be text, not {words[word]!r}")
+    tables = {word: _table(word, words.get(word)) for word in WORDS[WORDS.index("parameters") :]}
+    if not tables["equations"]:
+        raise ModelError('the model has no [equations]; give each state its time derivative, as in x = "-k*x"')
+    if len(tables["equations"]) > limits.STATES:
+        raise ModelError(f"the model has {len(tables['equations'])} states; the limit is {limits.STATES}")
+    if sum(len(v) for table in tables.values() for v in table.values() if isinstance(v, str)) > limits.FILE_BYTES:
+        raise ModelError(f"the model's text is longer than {limits.FILE_BYTES:,} characters, which is the limit")
+
+    def texts(word: str) -> Names[str]:
+        return Names({name: _expression(f"[{word}] {name}", value) for name, value in tables[word].items()})
+
+    period = words.get("forcing_period")
+    specification = Specification(
+        name=words.get("name") or "model",
+        description=words.get("description", ""),
+        time_unit=words.get("time_unit", ""),
+        positive=_names("positive", words.get("positive")),
+        infected=_names("infected", words.get("infected")),
+        forcing_period=None if period is None else _number_or_expression("forcing_period", period),
+        parameters=Names({k: number(f"parameter {k}", v) for k, v in tables["parameters"].items()}),
+        definitions=texts("definitions"),
+        equations=texts("equations"),
+        new_infections=texts("new_infections"),
+        initial=Names({k: _number_or_expression(f"[initial] {k}", v) for k, v in tables["initial"].items()}),
+        descriptions=Names({name: str(text) for name, text in tables["descriptions"].items()}),
+        units=Names({name: str(text) for name, text in tables["units"].items()}),
+    )
+    _check_names(specification)
+    return specification
+
+
+def number(where: str, value: Any) -> float:
+    """A finite number, given as one or as a constant expression."""
+    if isinstance(value, str):
+        text = syntax.plain(value)
+        try:
+            tree = syntax.parse(text)
+            for node in syntax.walk(tree):
+                if isinstance(node, syntax.Name) and node.name.lower() not in ("pi", "π", "nan", "inf"):
+                    message = f"'{node.name}' is not a number; a value made from other names belongs in [definitions]"
+                    raise syntax.PlacedError(message, node.place)
+            value = Builder({}, 0, {}).build(tree).data
+        except syntax.PlacedError as error:
+            raise error.explain(where, text) from None
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ModelError(f"{where} must be a number, not {str(value)[:60]!r}")
+    if not abs(value) < 1e308 or math.isnan(value):
+        raise ModelError(f"{where} is NaN or infinite; give a finite number")
+    return float(value)
+
+
+def _number_or_expression(where: str, value: Any) -> float | str:
+    return syntax.plain(value) if isinstance(value, str) else number(where, value)
+
+
+def _expression(where: str, value: Any) -> str:
+    return syntax.plain(value) if isinstance(value, str) else syntax.number_text(number(where, value))
+
+
+def _table(word: str, given: Any) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise ModelError(f"[{word}] must be a table from names to values, not {type(given).__name__}")
+    table: dict[str, Any] = {}
+    for key, value in given.items():
+        name = canonical(key)
+        if name in ("positive", "infected") and isinstance(value, list):
+            raise ModelError(f"'{name}' stands inside [{word}]; move it above the first table of the file")
+        if not _IDENTIFIER.fullmatch(name):
+            mend = "; write only the state's name on the left" if word == "equations" else ""
+            raise ModelError(f"[{word}]: {name[:60]!r} is not a name (letters, digits and _, no digit first){mend}")
+        if name in table:
+            raise ModelError(f"[{word}]: '{name}' is declared twice")
+        table[name] = value
+    return table
+
+
+def _names(word: str, given: Any) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise ModelError(f'{word} must be a list of names, as in {word} = ["I"]')
+    return tuple(dict.fromkeys(map(canonical, given)))
+
+
+def _check_names(model: Specification) -> None:
+    declared: dict[str, str] = {}
+    for word in ("parameters", "definitions", "equations"):
+        for name in getattr(model, word):
+            if name in declared:
+                raise ModelError(f"'{name}' is declared twice: in [{declared[name]}] and in [{word}]")
+            declared[name] = word
+    references: list[tuple[str, str, Mapping[str, Any]]] = [
+        ("positive", "a state or a definition", {**model.equations, **model.definitions}),
+        ("infected", "a state", model.equations),
+        ("initial", "a state", model.equations),
+        ("new_infections", "listed in infected", dict.fromkeys(model.infected)),
+        ("descriptions", "declared", declared),
+        ("units", "declared", declared),
+    ]
+    for word, meaning, known in references:
+        for name in getattr(model, word):
+            if name not in known:
+                raise ModelError(f"{word}: '{name}' is not {meaning}{suggestion(name, known)}")

@@ -1,0 +1,152 @@
+"""A compiled vector field, as the numerics see it.
+
+Its inputs z are: n states, d delayed states, the parameters, and time.
+Its outputs are: n rates, the d delays (one for each delayed state), and the guards, which must not be negative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.native import call, kernel
+
+
+class Code(NamedTuple):
+    """A function that writes its `outputs`, then the entries (`rows`, `columns`) of their Jacobian."""
+
+    address: int
+    n: int
+    outputs: int
+    sources: Array  # the state behind each delayed input
+    rows: Array
+    columns: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A vector field at given parameter values, of which those in `free` are unknowns."""
+
+    code: Code
+    directional: Callable[[int], int]  # order -> address of the derivative along that many directions
+    parameters: Array
+    free: Array
+    positive: Array  # mask of the states that cannot be negative
+    artificial: Array  # roots that stand in for the zero roots of conservation laws
+    piecewise: bool = False
+
+    @property
+    def n(self) -> int:
+        return self.code.n
+
+    @property
+    def delayed(self) -> int:
+        return len(self.code.sources)
+
+    @cached_property
+    def active(self) -> Array:
+        """The inputs that Jacobians have a column for: states, delayed states, free parameters."""
+        width = self.n + self.delayed
+        return np.concatenate([np.arange(width), width + self.free])
+
+    @cached_property
+    def _template(self) -> Array:
+        return np.concatenate([np.zeros(self.n + self.delayed), self.parameters, [0.0]])
+
+    @cached_property
+    def _destination(self) -> Array:
+        destination = np.full(len(self._template), -1)
+        destination[self.active] = np.arange(len(self.active))
+        return destination
+
+    @cached_property
+    def spread(self) -> Array:
+        """For each active input, its place in a steady point (states, then free parameters)."""
+        return np.concatenate([np.arange(self.n), self.code.sources, self.n + np.arange(len(self.free))])
+
+    @cached_property
+    def gather(self) -> Array:
+        """Turns a Jacobian by active inputs into one by the entries of a steady point."""
+        return np.eye(self.n + len(self.free))[self.spread]
+
+    def steady_inputs(self, point: Array) -> Array:
+        """The inputs at a constant solution."""
+        z = self._template.copy()
+        z[self.active] = point[self.spread]
+        return z
+
+    def inputs(self, states: Array, delayed: Array, free: Array, times: Array | float) -> Array:
+        """One row of inputs for each row of `states`."""
+        z = np.empty((len(states), len(self._template)))
+        z[:] = self._template
+        width = self.n + self.delayed
+        z[:, : self.n], z[:, self.n : width], z[:, width + self.free], z[:, -1] = states, delayed, free, times
+        return z
+
+    def linearise(self, z: Array) -> tuple[Array, Array]:
+        """The outputs, and their Jacobian by the active inputs, for each row of `z`."""
+        return _linearise(self.code, z, self._destination, len(self.active))
+
+    def linearise_steady(self, point: Array) -> tuple[Array, Array]:
+        values, jacobian = self.linearise(self.steady_inputs(point)[None])
+        return values[0], jacobian[0]
+
+    def derivative(self, z: Array, *directions: Array) -> Array:
+        """The derivative of the rates at `z` along two or three directions in the active inputs.
+
+        Directions may be complex, and may be stacks of rows.
+        """
+        order, size = len(directions), len(z)
+        parts = [[(1, v.real), (1j, v.imag)] if v.dtype.kind == "c" else [(1, v)] for v in directions]
+        terms = list(product(*parts))
+        stack = max((v.shape[:-1] for v in directions), key=len)
+        inputs = np.zeros((len(terms), *stack, (order + 1) * size))
+        inputs[..., :size] = z
+        weights = []
+        for block, term in zip(inputs, terms, strict=True):
+            weight: complex = 1
+            for k, (factor, part) in enumerate(term, start=1):
+                block[..., k * size + self.active] = part
+                weight *= factor
+            weights.append(weight)
+        values = evaluate(self.directional(order), inputs.reshape(-1, inputs.shape[-1]), self.n)
+        return (np.array(weights) @ values.reshape(len(terms), -1)).reshape(*stack, self.n)
+
+
+@kernel
+def evaluate(address: int, inputs: Array, size: int) -> Array:
+    outputs = np.empty((len(inputs), size))
+    for k in range(len(inputs)):
+        call(address, inputs[k], outputs[k])
+    return outputs
+
+
+@kernel
+def _linearise(code: Code, z: Array, destination: Array, width: int) -> tuple[Array, Array]:
+    values, jacobian = np.empty((len(z), code.outputs)), np.zeros((len(z), code.outputs, width))
+    buffer = np.empty(code.outputs + len(code.rows))
+    for k in range(len(z)):
+        call(code.address, z[k], buffer)
+        for i in range(code.outputs):
+            values[k, i] = buffer[i]
+        for entry in range(len(code.rows)):
+            column = destination[code.columns[entry]]
+            if column >= 0:
+                jacobian[k, code.rows[entry], column] = buffer[code.outputs + entry]
+    return values, jacobian
+
+
+@kernel
+def call_steady(code: Code, x: Array, z: Array, buffer: Array) -> None:
+    """Evaluate at the constant solution `x`; `z` holds the parameters."""
+    for i in range(code.n):
+        z[i] = x[i]
+    for j in range(len(code.sources)):
+        z[code.n + j] = x[code.sources[j]]
+    call(code.address, z, buffer)

@@ -1,0 +1,56 @@
+"""Numba set-up: cached kernels, and calls into a model's machine code.
+
+A model reaches a kernel as the address of `void f(double* inputs, double* outputs)`, so each kernel compiles once
+for all models.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import event
+from numba.extending import intrinsic
+
+MODEL_SIGNATURE = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 2)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the machine code on disk where that is possible."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the installation nor the user's cache folder is writable
+        return numba.njit(**_OPTIONS)(function)
+
+
+@intrinsic
+def call(_context: Any, address: Any, inputs: Any, outputs: Any) -> Any:
+    """Run the model function at `address` on two contiguous arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = builder.inttoptr(arguments[0], MODEL_SIGNATURE.as_pointer())
+        arrays = [context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (1, 2)]
+        builder.call(function, [array.data for array in arrays])
+        return context.get_dummy_value()
+
+    return numba.types.void(address, inputs, outputs), generate
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause of a first run. Loading from the cache raises no such event."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
+        if not self.said and package in ("continuation", "delay", "bifurcation"):
+            self.said = True
+            print("Compiling numerical kernels for their first use; this takes a few seconds.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
