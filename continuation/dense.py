@@ -11,25 +11,25 @@ SINGULAR_PIVOT = 1e-30  # stands in for an exactly zero pivot, so that a consist
 
 
 @kernel
-def eliminate(matrix: Array, first: int, count: int, candidates: int) -> tuple[float, float]:
-    """Gaussian elimination of `count` columns from column `first`, pivoting among the top `candidates` rows.
+def eliminate(matrix: Array, count: int, candidates: int) -> tuple[float, float]:
+    """Gaussian elimination of the first `count` columns, pivoting among the top `candidates` rows.
 
-    The columns left of `first` must be zero. Returns the sign and the log of the product of the pivots.
+    Returns the sign and the log of the product of the pivots.
     """
     rows, columns = matrix.shape
     sign, log_size, product = 1.0, 0.0, 1.0
     for k in range(count):
-        column, best = first + k, k
+        best = k
         for i in range(k + 1, candidates):
-            if abs(matrix[i, column]) > abs(matrix[best, column]):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
                 best = i
         if best != k:
             sign = -sign
-            for j in range(column, columns):
+            for j in range(k, columns):
                 matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-        if matrix[k, column] == 0.0:
-            matrix[k, column] = SINGULAR_PIVOT
-        pivot = matrix[k, column]
+        if matrix[k, k] == 0.0:
+            matrix[k, k] = SINGULAR_PIVOT
+        pivot = matrix[k, k]
         if pivot < 0:
             sign = -sign
         product *= abs(pivot)
@@ -37,10 +37,10 @@ def eliminate(matrix: Array, first: int, count: int, candidates: int) -> tuple[f
             log_size, product = log_size + math.log(product), 1.0
         inverse = 1.0 / pivot
         for i in range(k + 1, rows):
-            factor = matrix[i, column] * inverse
+            factor = matrix[i, k] * inverse
             if factor != 0.0:
                 # Unsigned indices spare the test for negative ones, which lets the loop vectorise.
-                for j in range(np.uint64(column + 1), np.uint64(columns)):
+                for j in range(np.uint64(k + 1), np.uint64(columns)):
                     matrix[i, j] -= factor * matrix[k, j]
     return sign, log_size + math.log(product)
 
@@ -64,7 +64,7 @@ def solve_augmented(matrix: Array) -> tuple[float, float]:
             inverse = 1.0 / largest
             for j in range(columns):
                 matrix[i, j] *= inverse
-    sign, log_size = eliminate(matrix, np.int64(0), n, n)
+    sign, log_size = eliminate(matrix, n, n)
     for c in range(n, columns):
         for i in range(n - 1, -1, -1):
             total = matrix[i, c]

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.logs import exponentiate
 from continuation.native import call, kernel
 
 
@@ -93,6 +94,10 @@ class Field:
         """The outputs, and their Jacobian by the active inputs, for each row of `z`."""
         return _linearise(self.code, z, self._destination, len(self.active))
 
+    def linearise_logged(self, z: Array, logged: Array) -> tuple[Array, Array]:
+        """`linearise`, with the states in the mask `logged` and their rates in log coordinates."""
+        return _linearise_logged(self.code, z, self._destination, len(self.active), logged)
+
     def linearise_steady(self, point: Array) -> tuple[Array, Array]:
         values, jacobian = self.linearise(self.steady_inputs(point)[None])
         return values[0], jacobian[0]
@@ -139,6 +144,26 @@ def _linearise(code: Code, z: Array, destination: Array, width: int) -> tuple[Ar
             column = destination[code.columns[entry]]
             if column >= 0:
                 jacobian[k, code.rows[entry], column] = buffer[code.outputs + entry]
+    return values, jacobian
+
+
+@kernel
+def _linearise_logged(code: Code, z: Array, destination: Array, width: int, logged: Array) -> tuple[Array, Array]:
+    n, sources, plain = code.n, code.sources, z.copy()
+    mask = np.empty(n + len(sources), np.bool_)
+    for j in range(len(mask)):
+        mask[j] = logged[j if j < n else sources[j - n]]
+    for k in range(len(z)):
+        exponentiate(plain[k], mask)
+    values, jacobian = _linearise(code, plain, destination, width)
+    for k in range(len(z)):
+        for i in range(n):
+            inverse = 1 / plain[k, i] if mask[i] else 1.0
+            for j in range(width):
+                jacobian[k, i, j] *= plain[k, j] * inverse if j < len(mask) and mask[j] else inverse
+            if mask[i]:
+                values[k, i] *= inverse
+                jacobian[k, i, i] -= values[k, i]
     return values, jacobian
 
 

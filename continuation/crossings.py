@@ -1,0 +1,74 @@
+"""Watching the exponents: is a step short enough to hide no crossing of the axis, and where are the crossings?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.segment import Segment, Test
+from continuation.system import Node
+
+
+def strain(segment: Segment) -> float:
+    """How far the step goes beyond the longest one that surely shows every crossing; up to 1 is safe.
+
+    Each exponent is extrapolated to the other end. The error of that must be small beside the exponent's distance
+    from the axis, or beside its change, so that it moved one way only.
+    """
+    a, b = segment.a, segment.b
+    if not len(a.spectrum.values) or not len(b.spectrum.values):
+        return 0.0
+    noise = max(a.spectrum.noise, b.spectrum.noise)
+    through_branch_point = a.sign != b.sign
+    worst, directions = 0.0, set()
+    for here, there, length in ((a, b, segment.length), (b, a, -segment.length)):
+        values, others = here.spectrum.values, there.spectrum.values
+        predicted = values + length * here.slopes
+        matched = others[np.abs(predicted[:, None] - others).argmin(axis=1)].real
+        start = values.real
+        watched = np.maximum(np.abs(start), np.abs(matched)) > noise
+        if len(values) != len(others):  # exponents come and go far to the left
+            watched &= np.maximum(start, predicted.real) > 0.5 * min(start.min(), others.real.min(), 0.0)
+        if through_branch_point:  # this exponent may only touch zero, which the determinant reports
+            watched[np.abs(values).argmin()] = False
+        crosses = start * matched < 0
+        room = np.maximum(0.5 * np.abs(start - matched), 2 * ~crosses * np.minimum(np.abs(start), np.abs(matched)))
+        worst = max(worst, (np.abs(predicted.real - matched) / (room + 10 * noise + 1e-300))[watched].max(initial=0.0))
+        directions.update(np.sign(length * matched[crosses & watched]))
+    return max(worst, 2.0) if len(directions) > 1 else worst  # opposite crossings would cancel in the count
+
+
+def count_change(segment: Segment) -> range:
+    """The ranks, counted from the rightmost, of the exponents that change side. One that rests on the axis at an end counts."""
+    a, b = segment.a.spectrum, segment.b.spectrum
+    for side in (1, -1):
+        low, high = sorted(int((end.values.real > side * end.noise).sum()) for end in (a, b))
+        if low < high:
+            return range(low, high)
+    return range(0)
+
+
+def ranked(node: Node, rank: int) -> complex:
+    values: Array = node.spectrum.values
+    if rank >= len(values):  # beyond the part of the spectrum that was computed
+        return complex(min(values.real.min(initial=0.0), -1.0))
+    return complex(values[np.argsort(-values.real, kind="stable")[rank]])
+
+
+def rank_test(rank: int) -> Test:
+    """The real part of a given rank is continuous, so finding its zero needs no matching of exponents."""
+    return lambda node: ranked(node, rank).real
+
+
+def crossings(segment: Segment, ranks: range) -> Iterator[tuple[float, complex, bool]]:
+    """The position and exponent of each crossing, and whether it is a true zero rather than a jump."""
+    pending = list(ranks)
+    while pending:
+        test = rank_test(pending[0])
+        position = segment.zero(test)
+        node = segment.node(position)
+        exponent = ranked(node, pending[0])
+        span = abs(test(segment.a)) + abs(test(segment.b))
+        yield position, exponent, abs(exponent.real) <= 1e-3 * span + 10 * node.spectrum.noise
+        paired = (node.spectrum.values == exponent.conjugate()).any() and exponent.imag != 0
+        del pending[: 2 if paired else 1]

@@ -1,0 +1,86 @@
+"""Folds of cycles, period doublings and torus points of ODEs in two parameters.
+
+One equation on the multipliers joins the collocation equations. The cycles form a surface, and Newton's method needs
+that equation's derivative only along the surface and along the step back onto it: three difference quotients. They
+affect the speed of convergence, not the solution.
+"""
+
+from __future__ import annotations
+
+from typing import Self
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.cycles import CycleSystem
+from continuation.errors import ConvergenceError
+from continuation.mesh import Mesh
+from continuation.system import Event, Node, Spectrum, Step
+
+_DIFFERENCE = 1e-6
+
+
+class CycleCurveSystem(CycleSystem):
+    fold_kind = branch_kind = None
+    kind: str
+    across: Array  # a direction on the surface of cycles that leaves the curve
+
+    def defining(self, kind: str, across: Array) -> Self:
+        self.kind, self.across = kind, across
+        self.guard_names = ("the torus angle's sine",) if kind == "torus" else ()
+        return self
+
+    def _products(self, multipliers: Array) -> Array:
+        """The numbers of which one equals 1 on the curve."""
+        if self.kind == "torus":
+            first, second = np.triu_indices(len(multipliers), 1)
+            return multipliers[first] * multipliers[second]
+        return -multipliers if self.kind == "period_doubling" else multipliers
+
+    def _condition(self, u: Array) -> float:
+        products = self._products(self.floquet(u).multipliers)
+        return float(np.prod((1 - products) / np.sqrt(1 + np.abs(products) ** 2)).real)
+
+    def solve(self, u: Array, row: Array, gap: float) -> Step:
+        if not self.orbit.period(u) > 0:
+            raise ConvergenceError("the period is not positive")
+        (correction, along, across), _, _ = self.bordered(u, [row, self.across * self.metric], gap)
+        value = self._condition(u)
+
+        def slope(direction: Array) -> float:
+            step = _DIFFERENCE / (self.norm(direction) + 1e-100)
+            return (self._condition(u + step * direction) - value) / step
+
+        unit = across / slope(across)
+        return Step(correction - (value + slope(correction)) * unit, along - slope(along) * unit, 1.0, 0.0)
+
+    def renew(self, node: Node) -> Node:
+        renewed = super().renew(node)
+        system = renewed.system
+        rows = [renewed.tangent * system.metric, system.across * system.metric]
+        across = system.bordered(renewed.u, rows, 0.0)[0][2]
+        system.across = across / system.norm(across)
+        return renewed
+
+    def _carried(self, mesh: Mesh, u: Array) -> Self:
+        return super()._carried(mesh, u).defining(self.kind, self.orbit.transfer(self.across, mesh))
+
+    def critical(self, multipliers: Array) -> list[int]:
+        """The places of the multipliers that the curve holds on the unit circle."""
+        nearest = int(np.abs(self._products(multipliers) - 1).argmin())
+        return [int(k[nearest]) for k in np.triu_indices(len(multipliers), 1)] if self.kind == "torus" else [nearest]
+
+    def guards(self, u: Array) -> Array:
+        """A torus curve ends at a strong resonance, where its pair of multipliers meets on the real axis."""
+        if self.kind != "torus":
+            return np.empty(0)
+        multipliers = self.floquet(u).multipliers
+        return np.array([1 - multipliers[self.critical(multipliers)].real.mean() ** 2])
+
+    def spectrum_of(self, node: Node) -> Spectrum:
+        return Spectrum(np.empty(0, dtype=complex), 0.0)
+
+    def interpret(self, event: Event) -> Event:
+        return (
+            event._replace(final="a strong resonance: the critical multipliers became real") if event.final else event
+        )

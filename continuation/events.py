@@ -1,0 +1,124 @@
+"""Everything that happens within one step: special points, turning points and the edge of the feasible region."""
+
+import math
+
+import numpy as np
+
+from continuation.crossings import count_change, crossings, rank_test, ranked
+from continuation.errors import ConvergenceError
+from continuation.segment import Segment, Test
+from continuation.system import Event, Node
+
+GUARD_NOISE = 1e-10
+TANGENT_NOISE = 1e-8
+
+
+def events_in(segment: Segment) -> list[Event]:
+    """The events in order, up to the first boundary. Raises ConvergenceError if the step must be shorter."""
+    singular = _singular_test(segment)
+    if singular is None:
+        return _regular_events(segment)
+    events: list[Event] = []
+    for piece in segment.around(singular):
+        events += _regular_events(piece) if piece.interpolated else events_in(piece)
+        if any(event.final for event in events):
+            break
+    return events
+
+
+def _singular_test(segment: Segment) -> Test | None:
+    """A test whose zero in this segment may be a point where branches cross."""
+    a, b, system = segment.a, segment.b, segment.system
+    if (guard := _guard_test(segment)) is not None:
+        return guard
+    if system.branch_kind is None:
+        return None
+    if a.sign != b.sign:
+        return _determinant_test(a)
+    ranks = count_change(segment)
+    if len(ranks) > 1 and ranked(a, ranks[0]).imag == 0 == ranked(b, ranks[0]).imag:
+        return rank_test(ranks[0])  # symmetry can take two real exponents through zero at once
+    return None
+
+
+def _guard_test(segment: Segment) -> Test | None:
+    violated = segment.b.guards < -GUARD_NOISE
+    return (lambda node: float(node.guards[violated].min())) if violated.any() else None
+
+
+def _determinant_test(reference: Node) -> Test:
+    return lambda node: node.sign * math.exp(min(node.log_determinant - reference.log_determinant, 200))
+
+
+def _regular_events(segment: Segment) -> list[Event]:
+    a, b, system = segment.a, segment.b, segment.system
+    found: list[tuple[float, Event]] = []
+
+    def add(kind: str | None, position: float, exponent: complex = 0j, note: str = "") -> None:
+        found.append((position, Event(kind, segment.node(position), exponent, note)))
+
+    def near(position: float, kind: str | None) -> bool:
+        return any(e.kind == kind and abs(s - position) * segment.length < system.coincidence for s, e in found)
+
+    if system.branch_kind and a.sign != b.sign:
+        position = segment.zero(_determinant_test(a))
+        _require_true_crossing(segment, position)
+        add(system.branch_kind, position)
+    for index in system.parameters:
+        slopes = a.tangent[index] / system.scale[index], b.tangent[index] / system.scale[index]
+        if slopes[0] * slopes[1] <= 0 and abs(slopes[0] - slopes[1]) > TANGENT_NOISE:
+            position = segment.zero(lambda node, index=index: node.tangent[index])  # type: ignore[misc]
+            if not (system.branch_kind and near(position, system.branch_kind)):
+                add(system.fold_kind, position)
+    ranks = count_change(segment)
+    zero_explained = any(event.kind for _, event in found)
+    if not (zero_explained and len(ranks) == 1):
+        for position, exponent, genuine in crossings(segment, ranks):
+            kind = system.crossing_kind(exponent)
+            if not genuine:
+                add(None, position, note="the stability changes by a jump, with no root on the axis")
+            elif (
+                kind
+                and not (kind == system.branch_kind and (zero_explained or len(ranks) == 1))
+                and not near(position, kind)
+            ):
+                add(kind, position, exponent)
+    for kind, first in a.tests.items():
+        last = b.tests[kind]
+        if first * last < 0:
+            position = segment.zero(lambda node, kind=kind: node.tests[kind])  # type: ignore[misc]
+            if abs(segment.node(position).tests[kind]) <= 1e-2 * max(abs(first), abs(last)):  # else a pole
+                add(kind, position)
+    if (guard := _guard_test(segment)) is not None:
+        edge = segment.zero(guard) if guard(a) > 0 else 0.0
+        found = [(s, event) for s, event in found if (s - edge) * segment.length < system.coincidence]
+        # A special point on the boundary is the branch's last node.
+        last_node = next((e.node for s, e in found if (edge - s) * segment.length < system.coincidence), None)
+        name = system.guard_names[int(np.argmin(b.guards))]
+        found.append((math.inf, Event(None, last_node or segment.node(edge), final=f"{name} reached zero")))
+    return [system.interpret(_inside(event)) for _, event in sorted(found, key=lambda pair: pair[0])]
+
+
+def _require_true_crossing(segment: Segment, position: float) -> None:
+    """Tell a branch point from a leap across the gap between two branches that only come close.
+
+    In a gap the residual is not zero. Newton's correction is measured a little to the side, where it is well posed.
+    """
+    system = segment.system
+    aside = segment.rough(position + (0.2 if position < 0.5 else -0.2))
+    correction = system.solve(aside.u, aside.tangent * system.metric, 0.0).correction
+    if system.norm(correction) > max(system.imperfection, 1e-4 * segment.length):
+        raise ConvergenceError("the step leapt to another branch")
+
+
+def _inside(event: Event) -> Event:
+    """Refuse a step that left the range and came back; put a point that is on a bound exactly there."""
+    node = event.node
+    for limit in node.system.limits:
+        value = node.u[limit.index]
+        nearest = min(max(value, limit.low), limit.high)
+        if abs(value - nearest) > 1e-9 * node.system.scale[limit.index]:
+            raise ConvergenceError("the branch leaves the range within the step")
+        if value != nearest:
+            node.u[limit.index] = nearest
+    return event

@@ -1,0 +1,242 @@
+"""The one path follower: pseudo-arclength prediction, correction and step control.
+
+See Allgower and Georg, Introduction to Numerical Continuation Methods, chapter 6.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.crossings import strain
+from continuation.errors import ConvergenceError
+from continuation.events import events_in
+from continuation.segment import Segment
+from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, correct
+
+FIRST_STEP = 0.0317  # no round number, so that a step does not land on a bifurcation at a round value
+LARGEST_STEP = 0.153
+WATCH_STEP = 1e-6  # below this, exponents and angles no longer shorten the step
+SMALLEST_STEP = 1e-9
+TARGET_ANGLE, LARGEST_ANGLE = 0.17, 0.35
+MAX_STEPS = 5000
+CLOSED = "closed"
+
+
+@dataclass
+class Path:
+    nodes: list[Node]
+    events: list[Event] = field(default_factory=list)
+    ends: tuple[Ending, ...] = ()
+
+    def add(self, event: Event) -> None:
+        last = self.nodes[-1]
+        if event.node.u is not last.u:
+            self.nodes.append(event.node)
+        if (event.kind or event.note) and not (self.events and same_event(self.events[-1], event)):
+            self.events.append(event)
+
+
+def same_event(first: Event, second: Event) -> bool:
+    a, b = first.node, second.node
+    if first.kind != second.kind or abs(abs(first.exponent.imag) - abs(second.exponent.imag)) > 1e-6 * abs(
+        first.exponent
+    ):
+        return False
+    return bool((np.abs(a.system.signature(a.u) - b.system.signature(b.u)) <= 1e-7 * a.system.signature_scale()).all())
+
+
+def follow_both_ways(start: Node, max_steps: int = MAX_STEPS) -> Path:
+    """The whole branch through `start`, running in the direction of its tangent."""
+    ahead = follow(start, max_steps)
+    if ahead.ends[0].reason == CLOSED:
+        return Path(ahead.nodes, ahead.events, ahead.ends * 2)
+    behind = follow(start.reversed(), max_steps)
+    if behind.events and ahead.events and same_event(behind.events[0], ahead.events[0]):
+        del behind.events[0]
+    nodes = [node.reversed() for node in behind.nodes[:0:-1]] + ahead.nodes
+    return Path(nodes, behind.events[::-1] + ahead.events, behind.ends + ahead.ends)
+
+
+def follow(start: Node, max_steps: int = MAX_STEPS) -> Path:
+    """The branch from `start` in the direction of its tangent, until it has a reason to end."""
+    path = Path([start])
+    with np.errstate(all="ignore"):
+        path.ends = (_run(path, start, max_steps),)
+    if path.ends[0].event:
+        path.add(path.ends[0].event)
+    return path
+
+
+def _run(path: Path, node: Node, max_steps: int) -> Ending:
+    length, trouble = FIRST_STEP, ""
+    while len(path.nodes) < max_steps:
+        if (limit := _limit_ahead(node, 0.0)) is not None:
+            return node.system.ending(node) or _at_limit(node, limit)
+        length = min(length, LARGEST_STEP, node.system.largest_step(node))
+        if length < SMALLEST_STEP:
+            rescued = _rescue(path, node)
+            if rescued is None:
+                return _stalled(node, trouble)
+            node, length = rescued, 10 * WATCH_STEP
+            continue
+        try:
+            segment = Segment(node, _step(node, length))
+            growth = _growth(segment)
+            closing = _closing(segment, path.nodes[0]) if len(path.nodes) > 3 else None
+            if closing is not None:
+                segment = Segment(node, closing)
+            events = events_in(segment)
+            if not any(event.final for event in events):
+                segment.b.known["bend"] = segment.bend()
+                renewed = segment.system.renew(segment.b)
+        except ConvergenceError as error:
+            length, trouble = 0.45 * length, str(error)
+            continue
+        for event in events:
+            if event.final:
+                return Ending(event.final, event=event)
+            if event.kind and path.events and closing and same_event(path.events[0], event):
+                continue
+            path.add(event)
+        if segment.b is not path.nodes[-1]:
+            path.nodes.append(renewed)
+        if closing is not None:
+            return Ending(CLOSED)
+        if (ending := renewed.system.ending(renewed)) is not None:
+            return ending
+        node, length = renewed, min(length, 1.5 * segment.length) * growth
+    return Ending(f"stopped after {max_steps} steps", complete=False)
+
+
+def _limit_ahead(node: Node, distance: float) -> Limit | None:
+    """A limit that the tangent reaches within `distance`."""
+    for limit in node.system.limits:
+        value, rate = node.u[limit.index], node.tangent[limit.index]
+        if abs(rate) > 1e-7 * node.system.scale[limit.index]:
+            reached = value + distance * rate
+            if reached >= limit.high if rate > 0 else reached <= limit.low:
+                return limit
+    return None
+
+
+def _at_limit(node: Node, limit: Limit) -> Ending:
+    return Ending(f"{limit.name} reached its bound {limit.high if node.tangent[limit.index] > 0 else limit.low:.10g}")
+
+
+def _step(node: Node, length: float) -> Node:
+    """Predict and correct; a step that would pass a limit lands exactly on it."""
+    system = node.system
+    guess = node.u + length * node.tangent + 0.5 * length**2 * node.known.get("bend", 0.0)
+    try:
+        landed = _land(node, node.u + 1.1 * (guess - node.u))  # spares a sliver of a last step
+        if landed is not None:
+            return landed
+    except ConvergenceError:
+        pass  # the branch may turn before the limit
+    reached = correct(system, guess, node.tangent)
+    return _land(node, reached.u) or reached
+
+
+def _land(node: Node, beyond: Array) -> Node | None:
+    """The solution on the first limit that lies between `node` and `beyond`, if one does."""
+    hits = []
+    for limit in node.system.limits:
+        value, target = node.u[limit.index], beyond[limit.index]
+        bound = min(max(target, limit.low), limit.high)
+        if abs(bound - target) > 1e-13 * node.system.scale[limit.index]:
+            hits.append(((bound - value) / (target - value), limit.index, bound))
+    if not hits:
+        return None
+    share, index, bound = min(hits)
+    if share <= 0:
+        raise ConvergenceError("the branch leaves the range at once")
+    guess = node.u + share * (beyond - node.u)
+    guess[index] = bound
+    landed = correct(node.system, guess, node.tangent, fixed=index)
+    if node.system.norm(landed.u - guess) > 0.3 * node.system.norm(guess - node.u) + 1e-9:
+        raise ConvergenceError("the branch does not reach the bound here")
+    return _land(node, landed.u) or landed
+
+
+def _growth(segment: Segment) -> float:
+    """The factor for the next step's length. Raises ConvergenceError if this step was too long."""
+    a, b, system = segment.a, segment.b, segment.system
+    if not segment.length > 0 or not system.accepts(b):
+        raise ConvergenceError("the step is not accurate enough")
+    direction = segment.chord / segment.length
+    angle = max(system.norm(a.tangent - b.tangent), *(2 * system.norm(end.tangent - direction) for end in (a, b)))
+    if angle > LARGEST_ANGLE and (segment.length > WATCH_STEP or not system.piecewise):
+        raise ConvergenceError("the branch bends too sharply")
+    growth = min(2.0 if b.iterations <= 4 else 1.0 if b.iterations == 5 else 0.7, TARGET_ANGLE / (angle + 1e-12))
+    if segment.length > WATCH_STEP:
+        excess = strain(segment)
+        if excess > 1:
+            raise ConvergenceError("a root moves too fast near the axis")
+        growth = min(growth, 0.8 / math.sqrt(excess + 1e-12))
+    for kind, last in b.tests.items():  # do not stride past a place where a test function heads for zero
+        ratio = last / a.tests[kind] if a.tests[kind] else 0.0
+        if 0 < ratio < 1:
+            growth = min(growth, max(1.5 * ratio / (1 - ratio), 0.02 / segment.length))
+    return max(growth, 0.5)
+
+
+def _closing(segment: Segment, start: Node) -> Node | None:
+    """The node at which this step passes through the start of the path again."""
+    system, scale = segment.system, segment.system.signature_scale()
+    origin = start.system.signature(start.u)
+
+    def offset(node: Node) -> Array:
+        return (system.signature(node.u) - origin) / scale
+
+    first, last = offset(segment.a), offset(segment.b)
+    chord = last - first
+    if not first @ chord < 0 <= last @ chord:
+        return None
+    if np.linalg.norm(first - (first @ chord) / (chord @ chord) * chord) > 0.2 * np.linalg.norm(chord):
+        return None
+    heading = (start.system.signature(start.u + 1e-6 * start.tangent) - origin) / scale
+    if heading @ chord < 0.5 * np.linalg.norm(heading) * np.linalg.norm(chord):
+        return None
+    node = segment.node(segment.zero(lambda node: offset(node) @ chord))
+    return node if np.abs(offset(node)).max() < 1e-5 and node is not segment.a else None
+
+
+def _rescue(path: Path, node: Node) -> Node | None:
+    """Get past a stall just short of a limit, where the system may be singular, or at a kink of a piecewise model."""
+    system = node.system
+    if (limit := _limit_ahead(node, 10 * WATCH_STEP)) is not None:
+        bound = limit.high if node.tangent[limit.index] > 0 else limit.low
+        u = node.u + (bound - node.u[limit.index]) / node.tangent[limit.index] * node.tangent
+        u[limit.index] = bound
+        path.nodes.append(Node(system, u, node.tangent, node.sign, node.log_determinant, known=dict(node.known)))
+        return path.nodes[-1]
+    if not system.piecewise or path.nodes[-1].known.get("corner"):
+        return None
+    try:
+        probe = node.u + 10 * SMALLEST_STEP * node.tangent
+        beyond = Node.of(system, probe, system.solve(probe, node.tangent * system.metric, 0.0), node.tangent)
+        heading = beyond.tangent * beyond.sign * node.sign  # the determinant keeps its sign along a path
+        turned = correct(system, probe + WATCH_STEP * heading, heading, TIGHT_TOLERANCE)
+        changed = node.spectrum.stable != turned.spectrum.stable
+    except ConvergenceError:
+        return None
+    if system.fold_kind and turned.tangent[-1] * node.tangent[-1] < 0:
+        path.add(Event(system.fold_kind, node, note="the branch turns at a kink of the equations, with no zero root"))
+    elif changed:
+        path.add(Event(None, node, note="the stability changes by a jump, with no root on the axis"))
+    turned.known["corner"] = True
+    path.nodes.append(turned)
+    return turned
+
+
+def _stalled(node: Node, trouble: str) -> Ending:
+    guards = node.system.guards(node.u)
+    falling = node.system.guards(node.u + 0.1 * SMALLEST_STEP * node.tangent) < guards
+    for name, value, falls in zip(node.system.guard_names, guards, falling, strict=True):
+        if falls and value < WATCH_STEP:  # the equations, such as x^0.5, have no value beyond it
+            return Ending(f"{name} reached zero")
+    return Ending(f"stalled: {trouble}", complete=False)

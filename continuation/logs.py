@@ -1,0 +1,57 @@
+"""Log coordinates y = log x for positive states, down to values that no float can hold."""
+
+import math
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.native import kernel
+
+DEEPEST = -550.0  # logs below this are lifted before they are exponentiated
+_WIDEST_GAP = 100.0
+_HIGHEST = 600.0
+
+
+@kernel
+def lift(y: Array, mask: Array) -> None:
+    """Narrow every wide gap between the sorted logs, in place.
+
+    The rates f/x depend on tiny states only through their ratios, and a ratio beyond exp(100) might as well be
+    exp(100). So the lifted states give the same rates with no underflow.
+    """
+    original = y.copy()
+    level, shift = 0.0, 0.0
+    while True:
+        below = -math.inf
+        for i in range(len(mask)):
+            if mask[i] and below < original[i] < level:
+                below = original[i]
+        if below == -math.inf:
+            return
+        if below < -2 * _WIDEST_GAP:
+            shift += max(0.0, level - below - _WIDEST_GAP)
+        for i in range(len(mask)):
+            if mask[i] and original[i] == below:
+                y[i] = max(below + shift, -700.0)
+        level = below
+
+
+@kernel
+def exponentiate(y: Array, mask: Array) -> None:
+    """Turn the masked logs into states that give the right rates f/x, in place."""
+    for i in range(len(mask)):
+        if mask[i] and y[i] < DEEPEST:
+            lift(y, mask)
+            break
+    for i in range(len(mask)):
+        if mask[i]:
+            y[i] = math.exp(min(y[i], _HIGHEST))
+
+
+def to_states(y: Array, logged: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.where(logged, np.exp(np.where(logged, y, 0.0)), y)
+
+
+def to_coordinates(x: Array, logged: Array) -> Array:
+    return np.where(logged, np.log(np.where(logged, np.maximum(x, 5e-324), 1.0)), x)

@@ -1,0 +1,131 @@
+"""Periodic piecewise polynomials on [0, 1], stored by their values at the Radau points of each interval.
+
+Radau points rather than Gauss points, because the method is then L-stable: a fast decaying mode of a stiff model
+gives a multiplier near 0, where Gauss points would give a spurious one near 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from continuation.arrays import Array
+
+DEGREE = 6
+FEWEST_INTERVALS, MOST_INTERVALS = 10, 2000
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """One interval, scaled to [0, 1]. Its nodes are the left end, then the collocation points."""
+
+    nodes: Array
+    coefficients: Array  # from values at the nodes to powers of 2s - 1
+    error_constant: float  # the largest error, for a unit defect at the left end
+
+    def basis(self, s: Array, derivative: bool = False) -> Array:
+        degree = len(self.nodes) - 1
+        if derivative:
+            return polynomial.polyvander(2 * s - 1, degree - 1) @ (
+                2 * np.arange(1, degree + 1)[:, None] * self.coefficients[1:]
+            )
+        return polynomial.polyvander(2 * s - 1, degree) @ self.coefficients
+
+    @cached_property
+    def derivative(self) -> Array:
+        """From values at the nodes to slopes at the nodes."""
+        matrix = self.basis(self.nodes, derivative=True)
+        return matrix - np.diag(matrix.sum(axis=1))
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of the quadrature on the collocation points."""
+        return np.linalg.inv(self.derivative[1:, 1:])[-1]
+
+
+@cache
+def radau(degree: int) -> Scheme:
+    points = np.sort(legendre.legroots([0] * (degree - 1) + [-1, 1]).real)
+    points[-1] = 1.0
+    defect = polynomial.Polynomial.fromroots(points)
+    constant = np.abs(defect.integ(lbnd=-1)(points)).max() / 2 / abs(defect(-1))
+    nodes = np.concatenate([[-1.0], points])
+    return Scheme((nodes + 1) / 2, np.linalg.inv(polynomial.polyvander(nodes, degree)), float(constant))
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Values have one row for each collocation point; the last row is also the value at time 0."""
+
+    edges: Array
+    degree: int = DEGREE
+
+    @classmethod
+    def uniform(cls, intervals: int, degree: int = DEGREE) -> Mesh:
+        return cls(np.linspace(0, 1, intervals + 1), degree)
+
+    @property
+    def scheme(self) -> Scheme:
+        return radau(self.degree)
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.edges)
+
+    @cached_property
+    def times(self) -> Array:
+        return (self.edges[:-1, None] + self.widths[:, None] * self.scheme.nodes[1:]).ravel()
+
+    @cached_property
+    def weights(self) -> Array:
+        return (self.widths[:, None] * self.scheme.weights).ravel()
+
+    @cached_property
+    def rows(self) -> Array:
+        """For each interval, the rows that hold its nodes."""
+        return (self.degree * np.arange(len(self.widths))[:, None] + np.arange(-1, self.degree)) % len(self.times)
+
+    def locate(self, times: Array) -> tuple[Array, Array]:
+        """The interval of each time, counted on through later and earlier periods, and the place within it."""
+        periods = np.floor(times)
+        interval = np.minimum(np.searchsorted(self.edges, times - periods, side="right") - 1, len(self.widths) - 1)
+        place = (times - periods - self.edges[interval]) / self.widths[interval]
+        return interval + periods.astype(int) * len(self.widths), place
+
+    def interpolate(self, values: Array, times: Array) -> Array:
+        interval, place = self.locate(times)
+        return (self.scheme.basis(place)[..., None, :] @ values[self.rows[interval % len(self.widths)]])[..., 0, :]
+
+    def increments(self, values: Array) -> Array:
+        """The slopes at the collocation points, times the width of their interval."""
+        return (self.scheme.derivative[1:] @ values[self.rows]).reshape(values.shape)
+
+    def slopes(self, values: Array) -> Array:
+        return self.increments(values) / np.repeat(self.widths, self.degree)[:, None]
+
+    def errors(self, values: Array) -> Array:
+        """An estimate for each interval and column.
+
+        The slope is exact at an interval's right end, so its jump there is the defect of the next interval.
+        """
+        ends = self.scheme.derivative[[0, -1]] @ values[self.rows] / self.widths[:, None, None]
+        jumps = np.abs(ends[:, 0] - np.roll(ends[:, 1], 1, axis=0))
+        return self.scheme.error_constant * self.widths[:, None] * jumps
+
+    def adapted(self, excess: Array) -> Mesh:
+        """A mesh on which each interval's error is about the wanted one; `excess` is their present ratio."""
+        density = excess ** (1 / (self.degree + 1)) / self.widths
+        # An estimate can vanish by chance, and fronts move as the branch does: neighbours have a say.
+        density = np.maximum(density, 0.7 * np.maximum(np.roll(density, 1), np.roll(density, -1)))
+        density = np.maximum(density, max(0.7 * FEWEST_INTERVALS, 0.1 * density @ self.widths))
+        total = np.concatenate([[0.0], np.cumsum(density * self.widths)])
+        count = int(np.clip(np.ceil(total[-1]), FEWEST_INTERVALS, min(3 * len(self.widths), MOST_INTERVALS)))
+        return Mesh(np.interp(np.linspace(0, total[-1], count + 1), total, self.edges), self.degree)
+
+    def repeated(self, count: int) -> Mesh:
+        """The mesh for `count` turns of the same cycle."""
+        edges = np.concatenate([self.edges[:-1] + k for k in range(count)] + [[count]])
+        return Mesh(edges / count, self.degree)

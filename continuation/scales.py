@@ -1,0 +1,96 @@
+"""Typical sizes of states and parameters, so that no step or tolerance depends on the user's units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.field import Field
+
+_PROBE_DECADES = 30.0
+
+
+def natural_sizes(field: Field, x: Array, hints: Array) -> Array:
+    """A size for every state: its value at `x`, else its hint, else what the equations suggest.
+
+    The equations suggest the displacement that changes the Jacobian by as much as the Jacobian itself; for a state
+    that enters linearly, the size at which it balances the states it is coupled to.
+    """
+    sizes = np.where(x != 0, np.abs(x), np.abs(hints))
+    if sizes.all():
+        return sizes
+    n, point = field.n, np.concatenate([x, field.parameters[field.free]])
+
+    def jacobian(at: Array) -> Array:
+        columns = field.linearise_steady(at)[1][:n, : n + field.delayed]
+        return np.abs(columns) @ field.gather[: n + field.delayed, :n]
+
+    with np.errstate(all="ignore"):
+        base = np.nan_to_num(jacobian(point), posinf=0.0)
+        rate = _perron_root(base)
+        for i in np.flatnonzero(sizes == 0) if rate > 0 else ():
+            low, high = -_PROBE_DECADES, _PROBE_DECADES
+            while high - low > 0.3:
+                middle, moved = (low + high) / 2, point.copy()
+                moved[i] += 10**middle
+                change = np.abs(jacobian(moved) - base)
+                low, high = (middle, high) if _perron_root(base + change) < 1.2 * rate else (low, middle)
+            sizes[i] = 10**high if high < _PROBE_DECADES - 15 else 0.0
+        while not sizes.all():
+            unknown = sizes == 0
+            driven = base @ sizes / rate
+            driving = rate * np.where((base > 0) & ~unknown[:, None], sizes[:, None] / base, np.inf).min(axis=0)
+            guess = np.nan_to_num(np.where(driven > 0, driven, driving), posinf=0.0)
+            sizes[unknown] = guess[unknown]
+            if not guess[unknown].any():
+                sizes[np.argmax(unknown)] = sizes.max() or 1.0
+    return sizes
+
+
+def _perron_root(matrix: Array) -> float:
+    """The spectral radius of a non-negative matrix, roughly. A change of units leaves it alone."""
+    if not np.isfinite(matrix).all():
+        return np.inf
+    vector, logs = np.ones(len(matrix)), []
+    for _ in range(24):
+        vector = matrix @ vector
+        if not (total := vector.sum()) > 0:
+            return 0.0
+        vector /= total
+        logs.append(total)
+    return float(np.prod(np.array(logs[12:]) ** (1 / 12)))
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """Scales that follow the branch: a step changes a state or a parameter by a modest share of its own size."""
+
+    floors: Array
+    memory: Array  # the share of its largest value so far below which a state is measured absolutely
+    widths: Array
+    smallest: Array  # the parameters' floors
+    first: Array  # the states' sizes at the start
+
+    @classmethod
+    def of(cls, x: Array, sizes: Array, positive: Array, ranges: Sequence[tuple[float, float]]) -> Ruler:
+        low, high = np.array(ranges, dtype=float).T
+        widths = high - low
+        nearest = np.minimum(np.abs(low), np.abs(high))
+        smallest = np.where(low * high < 0, widths, np.where(nearest > 0, nearest, 0.02 * widths))
+        floors = np.where(x == 0, np.where(positive, 1e-3, 1e-2) * sizes, 0.0)
+        return cls(floors, np.where(positive, 0.03, 0.3), widths, smallest, sizes).seeing(x)
+
+    def seeing(self, x: Array) -> Ruler:
+        return replace(self, floors=np.maximum(self.floors, self.memory * np.abs(x)))
+
+    def states(self, x: Array) -> Array:
+        return np.maximum(np.abs(x), self.floors)
+
+    def parameters(self, values: Array) -> Array:
+        return np.minimum(0.4 * self.widths, 2 * np.maximum(np.abs(values), self.smallest))
+
+    def escaped(self, x: Array) -> bool:
+        return bool((np.abs(x) > 1e15 * self.first).any())

@@ -1,0 +1,94 @@
+"""The piece of a branch between two nodes, and the location of zeros on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from continuation.arrays import Array
+from continuation.errors import ConvergenceError
+from continuation.system import TIGHT_TOLERANCE, Node, System, correct
+
+Test = Callable[[Node], float]
+CLEARANCE = 2e-3  # from a singular point; interpolating across it errs by about its fourth power
+
+
+class Segment:
+    """Positions s run from 0 at `a` to 1 at `b`.
+
+    Newton's method fails at a branch point, so a short `interpolated` segment across one is not corrected.
+    """
+
+    def __init__(self, a: Node, b: Node, interpolated: bool = False) -> None:
+        self.a, self.b, self.interpolated = a, b, interpolated
+        self.system: System = b.system
+        self.chord = b.u - a.u
+        self.length = self.system.norm(self.chord)
+        self._nodes = {0.0: a, 1.0: b}
+
+    def guess(self, s: float) -> Array:
+        """Cubic Hermite interpolation."""
+        ends = (1 - s) * self.a.tangent - s * self.b.tangent
+        return self.a.u + s * s * (3 - 2 * s) * self.chord + s * (1 - s) * self.length * ends
+
+    def node(self, s: float) -> Node:
+        if s not in self._nodes:
+            self._nodes[s] = self.rough(s) if self.interpolated else self._corrected(s)
+        return self._nodes[s]
+
+    def _corrected(self, s: float) -> Node:
+        guess = self.guess(s)
+        nearest = min(self._nodes, key=lambda known: abs(known - s))
+        if abs(nearest - s) < 0.05:  # the interpolant errs alike at neighbouring positions
+            offset = self._nodes[nearest].u - self.guess(nearest)
+            guess = guess + offset
+        return correct(self.system, guess, self.chord, TIGHT_TOLERANCE)
+
+    def rough(self, s: float) -> Node:
+        """The node on the interpolant itself."""
+        u = self.guess(s)
+        ends = (1 - s) * (1 - 3 * s) * self.a.tangent + s * (3 * s - 2) * self.b.tangent
+        tangent = 6 * s * (1 - s) / self.length * self.chord + ends
+        tangent /= self.system.norm(tangent)
+        step = self.system.solve(u, tangent * self.system.metric, 0.0)
+        if not math.isfinite(step.log_determinant):
+            raise ConvergenceError("the equations or their derivatives are not finite")
+        return Node(self.system, u, tangent, step.sign, step.log_determinant)
+
+    def bend(self) -> Array:
+        """The second derivative by arclength at `b`."""
+        return (2 * self.a.tangent + 4 * self.b.tangent - 6 / self.length * self.chord) / self.length
+
+    def zero(self, test: Test) -> float:
+        """The position at which `test` changes sign."""
+        return find_zero(lambda s: test(self.node(s)), 1e-12 / self.length)
+
+    def around(self, test: Test) -> list[Segment]:
+        """This segment in pieces, of which an interpolated one holds the zero of `test`."""
+        centre = find_zero(lambda s: test(self.node(s) if s in (0, 1) else self.rough(s)), 1e-4)
+        reach = min(CLEARANCE / self.length, 0.5)
+        left, right = (self._clear_node(centre + side * reach, reach) for side in (-1, 1))
+        pieces = [Segment(left, right, interpolated=True)]
+        if test(left) * test(right) > 0 and min(abs(test(left)), abs(test(right))) > 1e-9:
+            raise ConvergenceError("a sign change is not where the interpolation puts it")
+        if left is not self.a:
+            pieces.insert(0, Segment(self.a, left))
+        if right is not self.b:
+            pieces.append(Segment(right, self.b))
+        return pieces
+
+    def _clear_node(self, s: float, reach: float) -> Node:
+        return self.a if s < 0.1 * reach else self.b if s > 1 - 0.1 * reach else self.node(s)
+
+
+def find_zero(function: Callable[[float], float], tolerance: float) -> float:
+    """Brent's method on [0, 1]. With no sign change, the end that is nearer to zero."""
+    from scipy.optimize import brentq
+
+    first, last = function(0.0), function(1.0)
+    if not (first < 0 < last or last < 0 < first):
+        return 0.0 if abs(first) <= abs(last) else 1.0
+    try:
+        return float(brentq(function, 0.0, 1.0, xtol=min(tolerance, 1e-3), maxiter=80, disp=False))
+    except ValueError as error:
+        raise ConvergenceError("a test function is not finite") from error

@@ -1,0 +1,164 @@
+"""Newton's method for constant solutions, from near and from far. Maps call these kernels for every cell."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.dense import solve_augmented
+from continuation.field import Code, call_steady
+from continuation.native import kernel
+
+# How to iterate. Far from a solution no single way always works, so searches mix them.
+NEAR = 0  # plain Newton, given up as soon as it does not contract
+DAMPED = 1  # Newton with limited steps, and positive states kept positive
+PER_CAPITA = 2  # the same on f/x for the infected states, which has no disease-free solution
+TRANSIENT = 3  # implicit Euler steps that grow into Newton steps
+UNDEFINED, DIVERGED, CONVERGED = -1, 0, 1
+
+_EPSILON = 2.3e-16
+_FLOOR = 1e-9  # of a state's typical size; below it, errors are measured absolutely
+
+
+class Problem(NamedTuple):
+    code: Code
+    z: Array  # inputs, with the parameters filled in; the rest is scratch
+    sizes: Array  # typical sizes of the states
+    positive: Array
+    infected: Array
+    pinned: Array  # states that keep their starting value
+    buffer: Array
+    matrix: Array
+    weights: Array
+
+
+def problem(code: Code, z: Array, sizes: Array, positive: Array, infected: Array, pinned: Array) -> Problem:
+    buffer = np.empty(code.outputs + len(code.rows))
+    return Problem(
+        code, z.copy(), sizes, positive, infected, pinned, buffer, np.empty((code.n, code.n + 1)), np.empty(code.n)
+    )
+
+
+@kernel
+def _assemble(task: Problem, x: Array) -> int:
+    """Fill [J*weights | -f]. Returns UNDEFINED, or CONVERGED if f is no more than its own rounding error."""
+    code, matrix, buffer, weights, pinned = task.code, task.matrix, task.buffer, task.weights, task.pinned
+    n, sources, rows, columns = code.n, code.sources, code.rows, code.columns
+    call_steady(code, x, task.z, buffer)
+    for i in range(n):
+        weights[i] = abs(x[i]) + _FLOOR * task.sizes[i]
+        for j in range(n):
+            matrix[i, j] = 0.0
+    for entry in range(len(rows)):
+        i, j = rows[entry], columns[entry]
+        if i < n and j < n + len(sources):
+            j = j if j < n else sources[j - n]
+            if not (pinned[i] or pinned[j]):
+                matrix[i, j] += buffer[code.outputs + entry] * weights[j]
+    status = CONVERGED
+    for i in range(n):
+        terms = 0.0
+        for j in range(n):
+            terms += abs(matrix[i, j]) if x[j] != 0.0 else 0.0
+        matrix[i, n] = 0.0 if pinned[i] else -buffer[i]
+        if pinned[i]:
+            matrix[i, i] = 1.0
+        if not math.isfinite(matrix[i, n] + terms):
+            return UNDEFINED
+        if abs(matrix[i, n]) > _EPSILON * terms:
+            status = DIVERGED
+    return status
+
+
+@kernel
+def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, float]:
+    """Improve `x` in place, steering away from the rows of `avoided` by deflation (Farrell, Birkisson and Funke).
+
+    Returns the outcome, and the sign of the Jacobian's determinant.
+    """
+    n, matrix, weights, positive = task.code.n, task.matrix, task.weights, task.positive
+    previous, sign, shift, collapses = math.inf, 0.0, 0.0, 0
+    for iteration in range(10 if method == NEAR else 150 if method == TRANSIENT else 70):
+        status = _assemble(task, x)
+        if status == UNDEFINED:
+            return (UNDEFINED if iteration == 0 else DIVERGED), 0.0
+        if method == TRANSIENT and iteration == 0:
+            for i in range(n):
+                shift = max(shift, 2 * abs(matrix[i, i]) / weights[i], abs(matrix[i, n]) / task.sizes[i])
+        for i in range(n):
+            if method == PER_CAPITA and task.infected[i] and x[i] > 0:
+                matrix[i, i] += matrix[i, n] / x[i] * weights[i]
+            if not task.pinned[i]:
+                matrix[i, i] -= shift * weights[i]
+        sign = solve_augmented(matrix)[0]
+        if status == CONVERGED:
+            return CONVERGED, sign
+        size = 0.0
+        for i in range(n):
+            size = max(size, abs(matrix[i, n])) if math.isfinite(matrix[i, n]) else math.inf
+        if size == math.inf or (method == NEAR and iteration > 1 and size > max(previous, 1e-7)):
+            return DIVERGED, 0.0
+        close = size < 1e-3 and shift == 0.0
+        factor = 1.0 if close or method == NEAR else _damping(task, x, avoided)
+        collapsed = False
+        for i in range(n):
+            moved = x[i] + factor * matrix[i, n] * weights[i]
+            if method != NEAR and positive[i] and not close and moved < 0.1 * x[i]:
+                moved, collapsed = 0.1 * x[i], collapsed or task.infected[i]
+            x[i] = moved
+        if close and (size < 1e-13 or (size < 1e-7 and (size < 1e-3 * previous < math.inf or size > 0.9 * previous))):
+            return CONVERGED, sign
+        collapses = collapses + 1 if collapsed else 0
+        if collapses > 16 and method == PER_CAPITA:
+            return DIVERGED, 0.0
+        previous = size
+        shift = 0.0 if iteration > 90 or size < 1e-6 else shift * (0.4 if size < 0.5 else 0.9)
+    return DIVERGED, 0.0
+
+
+@kernel
+def _damping(task: Problem, x: Array, avoided: Array) -> float:
+    """The share of the Newton step to take: deflated, and no leap of more than a few times a state's size."""
+    n, step, weights = task.code.n, task.matrix, task.weights
+    slope = 0.0  # of log prod(1 + 1/distance^2) along the step
+    for k in range(len(avoided)):
+        squared, along = 0.0, 0.0
+        for i in range(n):
+            unit = abs(avoided[k, i]) + 0.01 * task.sizes[i]
+            squared += ((x[i] - avoided[k, i]) / unit) ** 2
+            along += (x[i] - avoided[k, i]) * step[i, n] * weights[i] / unit**2
+        slope -= 2 * along / (squared * (1 + squared))
+    factor, leap = 1 / (1 - slope), 0.0
+    for i in range(n):
+        change = factor * step[i, n] * weights[i]
+        if change > 0 or not task.positive[i]:
+            leap = max(leap, abs(change) / (abs(x[i]) + task.sizes[i]))
+    return factor * min(1.0, 3.0 / leap)
+
+
+@kernel
+def is_feasible(task: Problem, x: Array) -> bool:
+    """Whether the positive states and the guards hold at `x`, the solution that `newton` has just returned."""
+    code, buffer = task.code, task.buffer
+    for i in range(code.n):
+        if task.positive[i] and x[i] < -1e-13 * task.sizes[i]:
+            return False
+    for guard in range(code.n + len(code.sources), code.outputs):
+        call_steady(code, x, task.z, buffer)
+        terms = 0.0
+        for entry in range(len(code.rows)):
+            if code.rows[entry] == guard:
+                terms += abs(buffer[code.outputs + entry] * task.z[code.columns[entry]])
+        if not buffer[guard] >= -1e-11 * terms:
+            return False
+    return True
+
+
+@kernel
+def is_endemic(task: Problem, x: Array) -> bool:
+    """Whether some infection is present. A converged disease-free state is far smaller than this floor."""
+    for i in range(task.code.n):  # noqa: SIM110 (Numba has no generators)
+        if task.infected[i] and x[i] > 1e-15 * task.sizes[i]:
+            return True
+    return False

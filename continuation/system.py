@@ -1,0 +1,233 @@
+"""What the path follower needs from a defining system F(u) = 0 with one more unknown than equations."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from continuation.arrays import Array
+from continuation.errors import ConvergenceError
+
+# Newton converges quadratically, so the error left is about the square of the last correction.
+STEP_TOLERANCE = 2e-7
+TIGHT_TOLERANCE = 1e-10
+NOISE_CEILING = 1e-7  # a correction this small that no longer shrinks is rounding noise
+MAX_ITERATIONS = 12
+SLOPE_STEP = 1e-6
+
+
+class Step(NamedTuple):
+    """The solutions of A du = (-F, gap) and A t = (0, 1) for A = [F'; row], and the determinant of A."""
+
+    correction: Array
+    tangent: Array
+    sign: float
+    log_determinant: float
+
+
+class Limit(NamedTuple):
+    index: int
+    low: float
+    high: float
+    name: str
+
+
+class Spectrum(NamedTuple):
+    """Growth exponents (eigenvalues, or logs of multipliers), and the real part below which one counts as zero."""
+
+    values: Array
+    noise: float
+
+    @property
+    def stable(self) -> bool:
+        return bool((self.values.real < -self.noise).all())
+
+
+class Ending(NamedTuple):
+    reason: str
+    complete: bool = True
+    event: Event | None = None
+
+
+class System(ABC):
+    """A system as it holds for one step. `renew` adapts a copy of it for the next."""
+
+    scale: Array  # a typical size of each unknown; every tolerance is relative to it
+    metric: Array  # weights of the squared arclength
+    limits: tuple[Limit, ...] = ()
+    parameters: tuple[int, ...] = (-1,)  # the unknowns whose turning points are located
+    guard_names: tuple[str, ...] = ()
+    fold_kind: str | None = None
+    branch_kind: str | None = None
+    piecewise = False
+    imperfection = 1e-9  # a gap between two branches up to this size is discretisation or rounding error
+    coincidence = 1e-5  # points closer than this along the branch are one, if one of them is a branch point
+
+    @abstractmethod
+    def solve(self, u: Array, row: Array, gap: float) -> Step: ...
+
+    @abstractmethod
+    def renew(self, node: Node) -> Node:
+        """The same solution, in a system whose scales, borders or mesh suit the next step."""
+
+    @abstractmethod
+    def spectrum(self, u: Array) -> Spectrum:
+        """The exponents that decide stability, without those that the system itself holds on the axis."""
+
+    @abstractmethod
+    def crossing_kind(self, exponent: complex) -> str | None:
+        """What it is called when this exponent crosses the axis."""
+
+    def spectrum_of(self, node: Node) -> Spectrum:
+        return self.spectrum(node.u)
+
+    def spectrum_near(self, u: Array, values: Array) -> Array:
+        """Where each of `values` has moved to at the nearby point `u`."""
+        moved = self.spectrum(u).values
+        return moved[np.abs(values[:, None] - moved).argmin(axis=1)] if len(moved) else values
+
+    def tests(self, node: Node) -> dict[str, float]:
+        """Further functions whose sign changes mark special points, by kind."""
+        return {}
+
+    def guards(self, u: Array) -> Array:
+        """The scaled quantities that must not become negative."""
+        return np.empty(0)
+
+    def signature(self, u: Array) -> Array:
+        """Numbers that identify a solution whatever the mesh and scales, to tell when a branch closes."""
+        return u
+
+    def signature_scale(self) -> Array:
+        return self.scale
+
+    def largest_step(self, node: Node) -> float:
+        return math.inf
+
+    def interpret(self, event: Event) -> Event:
+        """The system's last word on a located point."""
+        return event
+
+    def accepts(self, node: Node) -> bool:
+        return True
+
+    def ending(self, node: Node) -> Ending | None:
+        """A reason of the system's own to stop at `node`."""
+        return None
+
+    def norm(self, v: Array) -> float:
+        return math.sqrt((v * v) @ self.metric)
+
+
+@dataclass(eq=False)
+class Node:
+    """A solution with its unit tangent. What is known about it is computed once, when first asked for."""
+
+    system: Any
+    u: Array
+    tangent: Array
+    sign: float = 1.0
+    log_determinant: float = 0.0
+    iterations: int = 0
+    known: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, system: System, u: Array, step: Step, heading: Array, iterations: int = 0) -> Node:
+        length = system.norm(step.tangent)
+        if not 0 < length < math.inf:
+            raise ConvergenceError("the equations or their derivatives are not finite")
+        side = -1.0 if step.tangent @ (heading * system.metric) < 0 else 1.0
+        log_size = step.log_determinant + math.log(length)  # now independent of the row
+        return cls(system, u, step.tangent * (side / length), step.sign * side, log_size, iterations)
+
+    @property
+    def spectrum(self) -> Spectrum:
+        if "spectrum" not in self.known:
+            self.known["spectrum"] = self.system.spectrum_of(self)
+        return self.known["spectrum"]
+
+    @property
+    def slopes(self) -> Array:
+        """How fast each exponent moves along the tangent. A difference quotient will do: it only steers the step."""
+        if "slopes" not in self.known:
+            inward = all(limit.low <= self.u[limit.index] + SLOPE_STEP * self.tangent[limit.index] <= limit.high
+                         for limit in self.system.limits)  # fmt: skip
+            step, values = SLOPE_STEP if inward else -SLOPE_STEP, self.spectrum.values
+            self.known["slopes"] = (self.system.spectrum_near(self.u + step * self.tangent, values) - values) / step
+        return self.known["slopes"]
+
+    @property
+    def tests(self) -> dict[str, float]:
+        if "tests" not in self.known:
+            self.known["tests"] = self.system.tests(self)
+        return self.known["tests"]
+
+    @property
+    def guards(self) -> Array:
+        if "guards" not in self.known:
+            self.known["guards"] = self.system.guards(self.u)
+        return self.known["guards"]
+
+    def moved_to(self, system: System) -> Node:
+        """This node in a system with the same unknowns and other scales."""
+        factor = 1 / system.norm(self.tangent)
+        known = dict(self.known)
+        for name, power in (("slopes", 1), ("bend", 2)):
+            if name in known:
+                known[name] = known[name] * factor**power
+        return Node(system, self.u, self.tangent * factor, self.sign, self.log_determinant, self.iterations, known)
+
+    def reversed(self) -> Node:
+        known = {name: -value if name == "slopes" else value for name, value in self.known.items()}
+        return Node(self.system, self.u, -self.tangent, -self.sign, self.log_determinant, self.iterations, known)
+
+
+class Event(NamedTuple):
+    """A located point. With no `kind` it is a plain solution worth keeping, such as the turning point of a curve."""
+
+    kind: str | None
+    node: Node
+    exponent: complex = 0j
+    note: str = ""
+    final: str = ""  # the reason, if the branch ends here
+
+
+def correct(
+    system: System, guess: Array, heading: Array, tolerance: float = STEP_TOLERANCE, fixed: int | None = None
+) -> Node:
+    """Newton's method in the plane through `guess` that is normal to `heading`, or with one unknown `fixed`."""
+    row = heading * system.metric
+    if fixed is not None:
+        row = np.zeros(len(guess))
+        row[fixed] = 1 / system.scale[fixed]
+    u, previous = guess, math.inf
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        step = system.solve(u, row, 0.0)
+        size = float(np.abs(step.correction / system.scale).max())
+        if not size < 10 or (iteration > 2 and size > max(previous, NOISE_CEILING)):
+            break
+        u = u + step.correction
+        if fixed is not None:
+            u[fixed] = guess[fixed]
+        if size < tolerance or NOISE_CEILING > size > 0.5 * previous:
+            return Node.of(system, u, step, heading, iteration)
+        previous = size
+    raise ConvergenceError("Newton's method did not converge")
+
+
+def first_node(system: System, u: Array) -> Node:
+    """The solution nearest to `u`, heading towards larger values of the first parameter."""
+    generic = np.cos(np.arange(1, len(u) + 1) ** 2.0)  # normal to no tangent that structure could produce
+    rising = np.zeros(len(u))
+    rising[system.parameters[0]] = 1
+    tangent = Node.of(system, u, system.solve(u, generic / system.scale, 0.0), rising).tangent
+    at_limit = [
+        k.index
+        for k in system.limits
+        if u[k.index] in (k.low, k.high) and abs(tangent[k.index]) > 1e-6 * system.scale[k.index]
+    ]
+    return correct(system, u, tangent, TIGHT_TOLERANCE, fixed=at_limit[0] if at_limit else None)
