@@ -1,1 +1,103 @@
-"""x"""
+"""A bifurcation and continuation workbench for ordinary and delay equations.
+
+The names in `__all__` are the whole public interface. Each is imported when first used, so that importing the
+package stays quick.
+"""
+
+import importlib
+import importlib.util
+import os
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "analysis.continuation": ("continue_curve", "continue_equilibrium"),
+    "analysis.cycle_search": ("find_cycle",),
+    "analysis.cycles": ("continue_cycles",),
+    "analysis.diagram": ("diagram",),
+    "analysis.elasticities": ("elasticities",),
+    "analysis.equilibria": ("characteristic_roots", "equilibria", "equilibrium"),
+    "analysis.formula": ("reproduction_formula",),
+    "analysis.polynomials": ("delay_crossings", "routh_hurwitz"),
+    "analysis.reproduction": ("reproduction_number",),
+    "analysis.simulation": ("simulate",),
+    "analysis.threshold": ("threshold",),
+    "analysis.tracking": ("track_eigenvalues",),
+    "errors": ("BifurcationError", "BifurcationWarning", "ConvergenceError", "ModelError", "StorageError"),
+    "exchange.observations": ("read_observations",),
+    "exchange.pydstool": ("cross_check", "from_pydstool", "to_pydstool"),
+    "maps.stability": ("stability_map",),
+    "maps.surfaces": ("solve_parameter", "surface"),
+    "model.files": ("catalogue", "load_model"),
+    "model.model": ("Model",),
+    "results.branch": ("Branch", "Diagram"),
+    "results.epidemic": ("Threshold",),
+    "results.grids": ("StabilityMap",),
+    "results.runs": ("Trajectory",),
+    "results.solutions": ("Cycle", "Equilibrium", "Kind", "SpecialPoint"),
+    "storage.hdf5": ("load", "save"),
+    "uncertainty.calibration": ("fit",),
+    "uncertainty.correlation": ("prcc",),
+    "uncertainty.ensembles": ("ensemble",),
+    "uncertainty.points": ("point_distribution",),
+    "uncertainty.sampling": ("latin_hypercube",),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+if TYPE_CHECKING:
+    from bifurcation.analysis.continuation import continue_curve, continue_equilibrium
+    from bifurcation.analysis.cycle_search import find_cycle
+    from bifurcation.analysis.cycles import continue_cycles
+    from bifurcation.analysis.diagram import diagram
+    from bifurcation.analysis.elasticities import elasticities
+    from bifurcation.analysis.equilibria import characteristic_roots, equilibria, equilibrium
+    from bifurcation.analysis.formula import reproduction_formula
+    from bifurcation.analysis.polynomials import delay_crossings, routh_hurwitz
+    from bifurcation.analysis.reproduction import reproduction_number
+    from bifurcation.analysis.simulation import simulate
+    from bifurcation.analysis.threshold import threshold
+    from bifurcation.analysis.tracking import track_eigenvalues
+    from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError, ModelError, StorageError
+    from bifurcation.exchange.observations import read_observations
+    from bifurcation.exchange.pydstool import cross_check, from_pydstool, to_pydstool
+    from bifurcation.maps.stability import stability_map
+    from bifurcation.maps.surfaces import solve_parameter, surface
+    from bifurcation.model.files import catalogue, load_model
+    from bifurcation.model.model import Model
+    from bifurcation.results.branch import Branch, Diagram
+    from bifurcation.results.epidemic import Threshold
+    from bifurcation.results.grids import StabilityMap
+    from bifurcation.results.runs import Trajectory
+    from bifurcation.results.solutions import Cycle, Equilibrium, Kind, SpecialPoint
+    from bifurcation.storage.hdf5 import load, save
+    from bifurcation.uncertainty.calibration import fit
+    from bifurcation.uncertainty.correlation import prcc
+    from bifurcation.uncertainty.ensembles import ensemble
+    from bifurcation.uncertainty.points import point_distribution
+    from bifurcation.uncertainty.sampling import latin_hypercube
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'bifurcation' has no attribute '{name}'")
+    globals()[name] = getattr(importlib.import_module(f"bifurcation.{_HOME_OF[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def _refuse_shadowing() -> None:
+    """A user's own continuation.py or delay.py comes first on the path, and would fail in a puzzling way."""
+    ours = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
+    for package in ("continuation", "delay"):
+        spec = importlib.util.find_spec(package)
+        found = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
+        if found and os.path.realpath(found) != os.path.join(ours, package, "__init__.py"):
+            raise ImportError(f"{found} shadows the workbench's own '{package}' package; rename it")
+
+
+_refuse_shadowing()

@@ -27,7 +27,7 @@ class CycleCurveSystem(CycleSystem):
 
     def defining(self, kind: str, across: Array) -> Self:
         self.kind, self.across = kind, across
-        self.guard_names = ("the torus angle's sine",) if kind == "torus" else ()
+        self.guard_reasons = ("a strong resonance: the critical multipliers became real",) if kind == "torus" else ()
         return self
 
     def _products(self, multipliers: Array) -> Array:
@@ -81,6 +81,4 @@ class CycleCurveSystem(CycleSystem):
         return Spectrum(np.empty(0, dtype=complex), 0.0)
 
     def interpret(self, event: Event) -> Event:
-        return (
-            event._replace(final="a strong resonance: the critical multipliers became real") if event.final else event
-        )
+        return event

@@ -1,6 +1,7 @@
 """Everything that happens within one step: special points, turning points and the edge of the feasible region."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -77,25 +78,30 @@ def _regular_events(segment: Segment) -> list[Event]:
             kind = system.crossing_kind(exponent)
             if not genuine:
                 add(None, position, note="the stability changes by a jump, with no root on the axis")
-            elif (
-                kind
-                and not (kind == system.branch_kind and (zero_explained or len(ranks) == 1))
-                and not near(position, kind)
-            ):
-                add(kind, position, exponent)
+            elif kind and not near(position, kind):
+                # A single zero root is for the tangent and the determinant to report, but on a bound they cannot.
+                on_bound = any(segment.node(position).u[k.index] in (k.low, k.high) for k in system.limits)
+                if kind != system.branch_kind or (not zero_explained and (len(ranks) > 1 or on_bound)):
+                    add(kind, position, exponent)
     for kind, first in a.tests.items():
         last = b.tests[kind]
         if first * last < 0:
             position = segment.zero(lambda node, kind=kind: node.tests[kind])  # type: ignore[misc]
             if abs(segment.node(position).tests[kind]) <= 1e-2 * max(abs(first), abs(last)):  # else a pole
                 add(kind, position)
+    for before, after in pairwise(sorted(position for position, _ in found)):
+        if after - before > 1e-9:
+            add(None, (before + after) / 2)  # shows the stability between two close points
     if (guard := _guard_test(segment)) is not None:
         edge = segment.zero(guard) if guard(a) > 0 else 0.0
         found = [(s, event) for s, event in found if (s - edge) * segment.length < system.coincidence]
         # A special point on the boundary is the branch's last node.
-        last_node = next((e.node for s, e in found if (edge - s) * segment.length < system.coincidence), None)
-        name = system.guard_names[int(np.argmin(b.guards))]
-        found.append((math.inf, Event(None, last_node or segment.node(edge), final=f"{name} reached zero")))
+        last_node = next(
+            (e.node for s, e in found if e.kind and (edge - s) * segment.length < system.coincidence), None
+        )
+        found = [(s, e) for s, e in found if e.kind or (edge - s) * segment.length > system.coincidence]
+        reason = system.guard_reasons[int(np.argmin(b.guards))]
+        found.append((math.inf, Event(None, last_node or segment.node(edge), final=reason)))
     return [system.interpret(_inside(event)) for _, event in sorted(found, key=lambda pair: pair[0])]
 
 

@@ -236,7 +236,7 @@ def _rescue(path: Path, node: Node) -> Node | None:
 def _stalled(node: Node, trouble: str) -> Ending:
     guards = node.system.guards(node.u)
     falling = node.system.guards(node.u + 0.1 * SMALLEST_STEP * node.tangent) < guards
-    for name, value, falls in zip(node.system.guard_names, guards, falling, strict=True):
+    for reason, value, falls in zip(node.system.guard_reasons, guards, falling, strict=True):
         if falls and value < WATCH_STEP:  # the equations, such as x^0.5, have no value beyond it
-            return Ending(f"{name} reached zero")
+            return Ending(reason)
     return Ending(f"stalled: {trouble}", complete=False)

@@ -42,7 +42,12 @@ class Segment:
         if abs(nearest - s) < 0.05:  # the interpolant errs alike at neighbouring positions
             offset = self._nodes[nearest].u - self.guess(nearest)
             guess = guess + offset
-        return correct(self.system, guess, self.chord, TIGHT_TOLERANCE)
+        try:
+            return correct(self.system, guess, self.chord, TIGHT_TOLERANCE)
+        except ConvergenceError:
+            if abs(nearest - s) * self.length > 1e-5 or self.length < 1e-3:
+                raise
+            return Node(self.system, guess, self._nodes[nearest].tangent)  # on a singular point, beside a good node
 
     def rough(self, s: float) -> Node:
         """The node on the interpolant itself."""
@@ -79,6 +84,12 @@ class Segment:
 
     def _clear_node(self, s: float, reach: float) -> Node:
         return self.a if s < 0.1 * reach else self.b if s > 1 - 0.1 * reach else self.node(s)
+
+
+def chord_between(system: System, first: Array, last: Array) -> Segment:
+    """The segment between two stored solutions, whose tangents are no longer known."""
+    direction = (last - first) / system.norm(last - first)
+    return Segment(Node(system, first, direction), Node(system, last, direction))
 
 
 def find_zero(function: Callable[[float], float], tolerance: float) -> float:

@@ -159,6 +159,6 @@ def is_feasible(task: Problem, x: Array) -> bool:
 def is_endemic(task: Problem, x: Array) -> bool:
     """Whether some infection is present. A converged disease-free state is far smaller than this floor."""
     for i in range(task.code.n):  # noqa: SIM110 (Numba has no generators)
-        if task.infected[i] and x[i] > 1e-15 * task.sizes[i]:
+        if task.infected[i] and x[i] > 1e-13 * task.sizes[i]:
             return True
     return False

@@ -60,7 +60,7 @@ class System(ABC):
     metric: Array  # weights of the squared arclength
     limits: tuple[Limit, ...] = ()
     parameters: tuple[int, ...] = (-1,)  # the unknowns whose turning points are located
-    guard_names: tuple[str, ...] = ()
+    guard_reasons: tuple[str, ...] = ()
     fold_kind: str | None = None
     branch_kind: str | None = None
     piecewise = False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import graphlib
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -77,11 +77,12 @@ class Structure:
     def piecewise(self) -> bool:
         return any(node.operation == "select" for node in graph.ordered(self.rates))
 
-    def expression(self, text: str) -> Node:
+    def expression(self, text: str, extra: Mapping[str, Node] | None = None) -> Node:
         """The graph of a further expression in this model's names."""
         if not isinstance(text, str):
             raise ModelError(f"expected an expression as text, not {text!r}")
-        builder = replace(self._builder, stages=dict(self._builder.stages), shapes=set(), operations=0)
+        scope = {**self.scope, **(extra or {})}
+        builder = replace(self._builder, scope=scope, stages=dict(self._builder.stages), shapes=set(), operations=0)
         node = self._build("expression", syntax.plain(text), builder)
         if len(builder.stages) > len(self.stages):
             raise ModelError(f"{text!r} has a memory kernel that the model lacks; add it to [definitions]")

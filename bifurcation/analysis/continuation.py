@@ -1,0 +1,142 @@
+"""Following equilibria in one parameter, and their bifurcations in two."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical, ranges, require, require_inside, state_bounds
+from bifurcation.analysis.branches import announce, steady_branch
+from bifurcation.analysis.equilibria import require_steady
+from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.results.branch import Branch
+from bifurcation.results.solutions import Equilibrium, Kind, SpecialPoint
+from bifurcation.systems.curves import CURVE_SYSTEMS, BranchPointSystem
+from bifurcation.systems.equilibria import EquilibriumSystem
+from bifurcation.systems.steady import Ranges
+from continuation.arrays import Array
+from continuation.events import GUARD_NOISE
+from continuation.follower import Path, follow_both_ways
+from continuation.system import TIGHT_TOLERANCE, Node, correct, first_node
+
+SWITCH_STEPS = (0.02, 0.002, 0.0002)  # how far from a branch point the next branch is picked up
+_CURVE_THROUGH = {
+    Kind.CUSP: "fold",
+    Kind.BOGDANOV_TAKENS: "fold",
+    Kind.ZERO_HOPF: "hopf",
+    Kind.GENERALIZED_HOPF: "hopf",
+    Kind.DOUBLE_HOPF: "hopf",
+    Kind.DIRECTION_CHANGE: "branch_point",
+}
+
+
+@numerical
+def continue_equilibrium(eq: Equilibrium | SpecialPoint, vary: Ranges, bounds: Ranges | None = None) -> Branch:
+    """The branch through `eq`, both ways, with its folds, branch points and Hopf points.
+
+    It ends where it leaves `vary`, the state `bounds` or the `positive` region, or where it closes.
+    """
+    require_steady(eq)
+    vary, bounds = ranges(eq.model, vary, 1), state_bounds(eq.model, bounds)
+    model = require_inside(eq.model, vary)
+    for name, (low, high) in bounds.items():
+        if not low <= eq.state[name] <= high:
+            raise ModelError(f"the start has {name} = {eq.state[name]:g}, outside its bounds ({low:g}, {high:g})")
+    u = np.append(eq._vector, model.parameters[next(iter(vary))])
+    branch = steady_branch(equilibrium_path(EquilibriumSystem(model, vary, u, bounds), u))
+    announce(branch.notes)
+    return branch
+
+
+def equilibrium_path(system: EquilibriumSystem, u: Array) -> Path:
+    """The branch through `u`. If two cross there, the one that runs more nearly along the parameter."""
+    values, noise = system.spectrum(u)
+    if (np.abs(values) <= 1e4 * noise).any():
+        expansion = system.expansion(u)
+        adjoint, column = expansion.null_vectors(0.0)[1].real, expansion.steady_jacobian[:, -1]
+        if abs(adjoint @ column) <= 1e-6 * (np.abs(adjoint) @ np.abs(column)) + 1e-300:  # else a fold, which is regular
+            for direction in sorted(system.branch_directions(u), key=lambda direction: -abs(direction[-1])):
+                if (start := leave_branch_point(system, u, direction)) is not None:
+                    return follow_both_ways(start)
+            if (start := leave_branch_point(system, u, np.eye(len(u))[-1] * system.scale)) is not None:
+                if (np.abs(start.spectrum.values) > start.spectrum.noise).all():
+                    return follow_both_ways(start)
+            raise ConvergenceError(
+                "the equilibrium is not isolated, so no single branch runs through it; "
+                "look for a missing birth, death or waning term, or replace a conserved state by a definition"
+            )
+    return follow_both_ways(first_node(system, u))
+
+
+def leave_branch_point(old: EquilibriumSystem, u: Array, direction: Array) -> Node | None:
+    """A feasible solution a short way from the branch point `u`, along `direction` or against it."""
+    n, system = old.n, copy.copy(old)
+    # A state that starts from zero is measured by how far it gets while the parameter moves a little.
+    reached = np.abs(direction[:n]) * 0.1 * old.scale[-1] / (abs(direction[-1]) + 1e-300)
+    rising = (u[:n] == 0) & (np.abs(direction[:n] / old.sizes) > 1e-12)
+    system.ruler = replace(old.ruler, floors=np.where(rising, np.minimum(old.ruler.floors, reached), old.ruler.floors))
+    system.pinned = np.empty(0, dtype=int)
+    system._centre(u)
+    direction = np.where(np.append((u[:n] == 0) & ~rising, False), 0.0, direction)
+    direction /= system.norm(direction)
+    limit = system.limits[0]
+    for length in SWITCH_STEPS:
+        for heading in (direction, -direction):
+            guess = u + length * heading
+            try:
+                found = correct(system, guess, heading, TIGHT_TOLERANCE).u
+                inside = limit.low <= found[-1] <= limit.high and system.guards(found).min(initial=0) >= -GUARD_NOISE
+                if inside and system.norm(found - guess) < 0.2 * length:
+                    found[:n][np.abs(found[:n]) < 1e-12 * system.sizes] = 0.0
+                    fresh = EquilibriumSystem(system.model_at(found), old.vary, found, old.bounds, system.ruler.first)
+                    fresh.ruler = system.ruler
+                    fresh._centre(found)
+                    return first_node(fresh, found)
+            except ConvergenceError:
+                continue
+    return None
+
+
+@numerical
+def continue_curve(point: SpecialPoint, vary: Ranges) -> Branch:
+    """The curve of bifurcations through `point` in two parameters, both ways.
+
+    It follows folds, Hopf points and branch points; and for ODEs, folds of cycles, period doublings and torus points.
+    From a generalized Hopf point of an ODE, it follows the fold of cycles that starts there.
+    """
+    require(point, SpecialPoint, "a SpecialPoint, such as branch.points[0]")
+    vary = ranges(point.model, vary, 2)
+    if point.cycle is not None or point.kind == Kind.GENERALIZED_HOPF:
+        from bifurcation.analysis.cycle_curves import continue_cycle_curve
+
+        branch = continue_cycle_curve(point, vary)
+    else:
+        branch = steady_branch(curve_path(point, vary))
+    announce(branch.notes)
+    return branch
+
+
+def curve_unknowns(point: SpecialPoint, kind: str, names: list[str]) -> Array:
+    auxiliary = {"fold": [], "hopf": [(point.frequency or 0.0) ** 2], "branch_point": [0.0]}[kind]
+    return np.concatenate([point._vector, auxiliary, [point.parameters[name] for name in names]])
+
+
+def curve_path(point: SpecialPoint, vary: Ranges) -> Path:
+    kind = _CURVE_THROUGH.get(point.kind, str(point.kind))
+    model = require_inside(point.model, vary)
+    u = curve_unknowns(replace(point, model=model), kind, list(vary))
+    system = CURVE_SYSTEMS[kind](model, vary, u)
+    try:
+        start = first_node(system, u)
+    except ConvergenceError:
+        raise ConvergenceError(
+            f"no regular curve runs through this {point.kind} in {' and '.join(vary)}; "
+            "the point may be degenerate, or neither parameter moves it"
+        ) from None
+    if isinstance(system, BranchPointSystem) and max(abs(start.tangent[system.n]), abs(start.u[system.n])) > 1e-7:
+        raise ModelError(
+            f"this branch point does not persist when both {' and '.join(vary)} vary: the two branches come apart"
+        )
+    return follow_both_ways(system.renew(start))

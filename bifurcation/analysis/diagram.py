@@ -1,0 +1,159 @@
+"""Every feasible branch in a range of one parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical, ranges, require_autonomous, spread, state_bounds
+from bifurcation.analysis.branches import SETTINGS, announce, steady_branch
+from bifurcation.analysis.continuation import leave_branch_point
+from bifurcation.analysis.equilibria import with_totals
+from bifurcation.analysis.search import Search
+from bifurcation.errors import BifurcationError, ConvergenceError
+from bifurcation.model.model import Model
+from bifurcation.model.names import Names
+from bifurcation.results.branch import Diagram
+from bifurcation.results.solutions import SpecialPoint
+from bifurcation.systems.equilibria import EquilibriumSystem
+from bifurcation.systems.steady import Ranges
+from continuation.arrays import Array
+from continuation.follower import Path, follow_both_ways
+from continuation.segment import chord_between
+from continuation.system import Event, Node, first_node
+
+PROBES = 15
+MOST_BRANCHES = 60
+
+
+@numerical
+def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bool = False) -> Diagram:
+    """Every feasible branch of equilibria, each once; with `cycles`, also those of every Hopf point.
+
+    Branches are picked up at branch points, and by a search for equilibria at several values across the range.
+    """
+    require_autonomous(model)
+    explorer = _Explorer(with_totals(model, None), ranges(model, vary, 1), state_bounds(model, bounds))
+    explorer.explore()
+    if not explorer.paths:
+        raise ConvergenceError(f"no isolated feasible equilibrium of {model.name} was found in the range")
+    branches = [steady_branch(path) for path in explorer.paths]
+    points = explorer.distinct([point for branch in branches for point in branch.points])
+    notes = list(dict.fromkeys(explorer.notes))
+    if cycles:
+        from bifurcation.analysis.cycles import cycles_of_hopf_points
+
+        for branch in cycles_of_hopf_points(points, explorer.vary, notes):
+            branches.append(branch)
+            points += [point for point in branch.points if point.cycle is not None]
+    notes += [note for branch in branches for note in branch.notes]
+    announce(notes)
+    points.sort(key=lambda point: point.parameters[explorer.name])
+    settings = Names({**SETTINGS, "bounds": Names(explorer.bounds), "searched_at": explorer.probes})
+    return Diagram(model, Names(explorer.vary), tuple(branches), tuple(points), settings, tuple(notes))
+
+
+class _Explorer:
+    def __init__(self, model: Model, vary: Ranges, bounds: Ranges) -> None:
+        self.model, self.vary, self.bounds = model, vary, bounds
+        self.name, (low, high) = next(iter(vary.items()))
+        # Off the round values, where bifurcations like to sit; the middle first, as the ends are often degenerate.
+        shares = (np.arange(PROBES) + 0.4713) / PROBES
+        probes = [*spread(low, high, np.roll(shares, -(PROBES // 2))), *spread(low, high, [1e-3, 1 - 1e-3])]
+        self.probes = np.array(probes + [value for value in [model.parameters[self.name]] if low <= value <= high])
+        self.paths: list[Path] = []
+        self.notes: list[str] = []
+        self.scale: Array = np.zeros(model._structure.n + 1)
+
+    def explore(self) -> None:
+        for value in self.probes:
+            try:
+                search = Search(self.model._at({self.name: value}), [self.name])
+                found = search.everything(list(self._solutions_at(value, self.paths)))
+            except ConvergenceError as error:
+                self.notes.append(f"the search at {self.name} = {value:.6g} failed: {error}")
+                continue
+            checked, known = len(self.paths), list(self._solutions_at(value, self.paths))
+            for x in found:
+                known += self._solutions_at(value, self.paths[checked:])
+                checked = len(self.paths)
+                if not any(search.same(x, other) for other in known):
+                    self._follow_from(search, np.append(x, value))
+
+    def _follow_from(self, search: Search, u: Array) -> None:
+        system = EquilibriumSystem(search.model, self.vary, u, self.bounds)
+        if system.guards(u).min(initial=0.0) < -1e-10:
+            return
+        try:
+            start = first_node(system, u)
+            if (np.abs(start.spectrum.values) > 1e3 * start.spectrum.noise).all():
+                self._add(start)
+            elif u[-1] != self.model.parameters[self.name]:
+                self.notes.append("equilibria with a zero root, probably a continuum of them, were left out")
+        except ConvergenceError as error:
+            if u[-1] != self.model.parameters[self.name]:
+                self.notes.append(f"an equilibrium could not be continued, and may be one of a continuum: {error}")
+
+    def _add(self, start: Node | None) -> None:
+        """Follow a branch, and then every branch that crosses it."""
+        pending: list[Event] = []
+        while start is not None or pending:
+            if start is not None:
+                if len(self.paths) >= MOST_BRANCHES:
+                    self.notes.append(f"the search stopped at {MOST_BRANCHES} branches; give bounds on the states")
+                    return
+                path = follow_both_ways(start)
+                self.paths.append(path)
+                self.scale = np.maximum(self.scale, np.median([node.system.scale for node in path.nodes], axis=0))
+                pending += [event for event in path.events if event.kind == "branch_point"]
+            start = self._switch(pending.pop()) if pending else None
+
+    def _switch(self, event: Event) -> Node | None:
+        node = event.node
+        passes = [
+            e
+            for path in self.paths
+            for e in path.events
+            if e.kind == event.kind and self._coincide(e.node.u, node.u, node.system.scale)
+        ]
+        if len(passes) > 1:
+            return None
+        system = node.system
+        directions = system.branch_directions(node.u)
+        if not directions or (np.abs(node.spectrum.values) < 1e-7 * np.abs(node.spectrum.values).max()).sum() > 1:
+            self.notes.append(
+                f"the branch point at {self.name} = {node.u[-1]:.8g} is not simple; "
+                "its other branches are included only where the search met them"
+            )
+            return None
+        crossing = min(directions, key=lambda direction: abs(direction @ (node.tangent * system.metric)))
+        return leave_branch_point(system, node.u, crossing)
+
+    @staticmethod
+    def _coincide(first: Array, second: Array, scale: Array) -> bool:
+        return bool((np.abs(first - second) <= 1e-6 * scale).all())
+
+    def _solutions_at(self, value: float, paths: list[Path]) -> Iterator[Array]:
+        for path in paths:
+            for a, b in pairwise(path.nodes):
+                if min(a.u[-1], b.u[-1]) <= value <= max(a.u[-1], b.u[-1]) and a.u[-1] != b.u[-1]:
+                    try:
+                        segment = chord_between(b.system, a.u, b.u)
+                        yield segment.node(segment.zero(lambda node: node.u[-1] - value)).u[:-1]
+                    except BifurcationError:
+                        continue
+
+    def distinct(self, points: list[SpecialPoint]) -> list[SpecialPoint]:
+        kept: list[tuple[SpecialPoint, Array]] = []
+        for point in points:
+            u = np.append(point._vector, point.parameters[self.name])
+            twins = (
+                other
+                for other, place in kept
+                if self._coincide(u, place, np.minimum(self.scale, np.abs(u) + 0.01 * self.scale))
+            )
+            if not any(other.kind == point.kind and other.frequency == point.frequency for other in twins):
+                kept.append((point, u))
+        return [point for point, _ in kept]

@@ -1,0 +1,169 @@
+"""The next-generation matrix (van den Driessche and Watmough, Reproduction numbers and sub-threshold endemic
+equilibria for compartmental models of disease transmission)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical, require_model
+from bifurcation.analysis.equilibria import characteristic_of, with_totals
+from bifurcation.analysis.search import Search
+from bifurcation.errors import ModelError
+from bifurcation.model.compiled import field_of, raw_field
+from bifurcation.model.model import Model
+from bifurcation.results.values import parameter_rows
+from bifurcation.systems.steady import spectrum_of, state_names
+from continuation import steady
+from continuation.arrays import Array
+from continuation.field import Field
+from continuation.native import kernel
+from delay.characteristic import Characteristic
+
+_BATCH_ENTRIES = 2_000_000
+
+
+@numerical
+def reproduction_number(model: Model) -> float:
+    """R0: the spectral radius of the next-generation matrix, or of the next-generation operator of a forced model."""
+    require_new_infections(model)
+    if model.forcing_period is not None:
+        from bifurcation.analysis.seasonal import periodic_reproduction_number
+
+        return periodic_reproduction_number(model)
+    x = Search(with_totals(model, None)).required_disease_free()
+    infections, transfers = next_generation(model, model._values[None], x[None])
+    check_split(model, x, infections[0], transfers[0])
+    _check_disease_free_state(model, x)
+    return float(_spectral_radii(infections, transfers)[0])
+
+
+def require_new_infections(model: Model) -> None:
+    require_model(model)
+    if not model.new_infections:
+        raise ModelError('R0 needs infected = ["I"] and a [new_infections] table, with the terms that create new cases')
+
+
+def infection_field(model: Model, free: Sequence[str] = ()) -> Field:
+    return raw_field(model, free, model._structure.new_infections)
+
+
+def next_generation(model: Model, parameters: Array, states: Array) -> tuple[Array, Array]:
+    """F and V for each row of parameters and disease-free states. A delay only postpones an infection, so it adds up."""
+    infected = np.flatnonzero(model._structure.infected)
+    fields = infection_field(model), raw_field(model)
+    z = np.hstack([states[:, fields[0].spread], parameters, np.zeros((len(states), 2))])
+    infections, rates = (field.linearise(z)[1][:, infected] @ field.gather[:, infected] for field in fields)
+    return infections, infections - rates
+
+
+def _spectral_radii(infections: Array, transfers: Array) -> Array:
+    """NaN where V is singular or a value is missing."""
+    radii = np.full(len(infections), np.nan)
+    sound = np.isfinite(infections + transfers).all(axis=(1, 2))
+    sound[sound] = np.linalg.slogdet(transfers[sound])[0] > 0
+    # Only the states that receive new infections give nonzero rows of F V^-1.
+    receiving = np.flatnonzero(infections[sound].any(axis=(0, 2)))
+    matrices = (infections[sound] @ np.linalg.inv(transfers[sound]))[:, receiving][:, :, receiving]
+    values = matrices[:, 0] if len(receiving) == 1 else np.linalg.eigvals(matrices)
+    radii[sound] = np.abs(values).max(axis=1, initial=0.0)
+    return radii
+
+
+def check_split(model: Model, x: Array, infections: Array, transfers: Array, removal: bool = True) -> None:
+    """Conditions A1, A2, A4 and, with `removal`, the part of A5 that concerns the infected."""
+    names = [name for name, infected in zip(state_names(model), model._structure.infected, strict=True) if infected]
+    if not np.isfinite(infections + transfers).all():
+        raise ModelError("the equations have no finite derivative at the disease-free state, so R0 is not defined")
+    for name, rate in zip(model.states, infection_field(model).linearise_steady(x)[0], strict=False):
+        if rate != 0:
+            raise _violation("A4", f"new_infections {name} is not zero when nobody is infected")
+    noise = 1e-12 * (np.abs(infections) + np.abs(transfers))
+    for i, j in np.argwhere(infections < -noise):
+        raise _violation("A1", f"new_infections {names[i]} falls as {names[j]} grows; list only terms that add cases")
+    for i, j in np.argwhere(transfers - np.diag(transfers.diagonal()) > noise):
+        raise _violation(
+            "A2",
+            f"apart from its new infections, {names[i]} loses people in proportion to {names[j]}; "
+            f"check that new_infections {names[i]} is a term of its equation",
+        )
+    values, vectors = np.linalg.eig(transfers)
+    if removal and values.real.min() <= 1e-13 * np.abs(values).max():
+        name = names[int(np.abs(vectors[:, values.real.argmin()]).argmax())]
+        raise _violation(
+            "A5", f"{name} does not die out without new infections; is a term missing from [new_infections]?"
+        )
+
+
+def _check_disease_free_state(model: Model, x: Array) -> None:
+    current, delayed, sources, delays = characteristic_of(model, x)
+    others = np.flatnonzero(~model._structure.infected)
+    kept = np.isin(sources, others)
+    block = Characteristic(
+        current[np.ix_(others, others)],
+        delayed[np.ix_(others, kept)],
+        np.searchsorted(others, sources[kept]),
+        delays[kept],
+    )
+    if len(others):
+        values, noise = spectrum_of(field_of(model), block)
+        if (values.real > noise).any():
+            raise _violation("A5", "the disease-free state is unstable even without infection")
+
+
+def _violation(condition: str, finding: str) -> ModelError:
+    return ModelError(f"van den Driessche-Watmough condition {condition} fails: {finding}")
+
+
+@numerical
+def reproduction_numbers(model: Model, varied: Mapping[str, Any]) -> Array:
+    """R0 for arrays of parameter values; NaN where there is no feasible disease-free state or the split fails."""
+    require_new_infections(model)
+    rows = parameter_rows(model, varied)
+    shape, rows = rows.shape[:-1], rows.reshape(-1, len(model.parameters))
+    if model.forcing_period is not None:
+        models = (model._at(dict(zip(model.parameters, row, strict=True))) for row in rows)
+        return np.array([reproduction_number(variant) for variant in models]).reshape(shape)
+    radii, batch = np.empty(len(rows)), max(1, _BATCH_ENTRIES // model._structure.n**2)
+    for start in range(0, len(rows), batch):
+        part = rows[start : start + batch]
+        infections, transfers = next_generation(model, part, disease_free_states(model, list(varied), part))
+        noise = 1e-12 * (np.abs(infections) + np.abs(transfers))
+        split = (infections >= -noise) & ((transfers <= noise) | np.eye(noise.shape[1], dtype=bool))
+        sound = split.all(axis=(1, 2)) & (np.diagonal(transfers, axis1=1, axis2=2) > 0).all(axis=1)
+        radii[start : start + batch] = np.where(sound, _spectral_radii(infections, transfers), np.nan)
+    return radii.reshape(shape)
+
+
+def disease_free_states(model: Model, free: Sequence[str], parameters: Array) -> Array:
+    key = ("disease_free", tuple(free))
+    if key not in model._cache:
+        search = Search(model, free)
+        guess = search.disease_free if search.disease_free is not None else np.where(search.infected, 0.0, search.sizes)
+        model._cache[key] = search, guess
+    search, guess = model._cache[key]
+    task = search.problem(np.where(guess != 0, np.abs(guess), np.abs(guess).max() or 1.0), search.infected)
+    return _solve_rows(task, np.ascontiguousarray(parameters), guess)
+
+
+@kernel
+def _solve_rows(task: steady.Problem, parameters: Array, guess: Array) -> Array:
+    code, n = task.code, task.code.n
+    states, x, none = np.empty((len(parameters), n)), np.empty(n), np.empty((0, n))
+    for row in range(len(parameters)):
+        for j in range(parameters.shape[1]):
+            task.z[n + len(code.sources) + j] = parameters[row, j]
+        solved = False
+        for method in (steady.NEAR, steady.DAMPED, steady.TRANSIENT):
+            if not solved:
+                for i in range(n):
+                    x[i] = guess[i]
+                solved = steady.newton(task, x, method, none)[0] == steady.CONVERGED and steady.is_feasible(task, x)
+        steady.call_steady(code, x, task.z, task.buffer)
+        for i in range(n):
+            solved = solved and not (task.pinned[i] and task.buffer[i] != 0)
+        for i in range(n):
+            states[row, i] = x[i] if solved else np.nan
+    return states

@@ -1,0 +1,114 @@
+"""The bifurcation at R0 = 1 (Castillo-Chavez and Song, Dynamical models of tuberculosis and their applications)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical, ranges, require_model
+from bifurcation.analysis.branches import announce, steady_branch
+from bifurcation.analysis.continuation import leave_branch_point
+from bifurcation.analysis.reproduction import reproduction_number, reproduction_numbers, require_new_infections
+from bifurcation.analysis.search import Search
+from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.maps.surfaces import crossings
+from bifurcation.model.model import Model
+from bifurcation.model.names import Names
+from bifurcation.results.branch import Branch
+from bifurcation.results.epidemic import Threshold
+from bifurcation.results.solutions import Kind, SpecialPoint
+from bifurcation.results.values import named
+from bifurcation.systems.equilibria import EquilibriumSystem
+from bifurcation.systems.steady import Ranges, spectrum_of
+from continuation.arrays import Array
+from continuation.follower import follow_both_ways
+
+
+@numerical
+def threshold(model: Model, vary: Ranges) -> Threshold:
+    """Where R0 = 1 in a range of one parameter, and whether the bifurcation there is forward or backward.
+
+    Backward means that endemic states leave the point on the side where R0 < 1.
+    """
+    require_model(model)
+    require_new_infections(model)
+    if model.forcing_period is not None:
+        raise ModelError("a forced model has no equilibria to bifurcate; solve_parameter() finds where its R0 is 1")
+    vary = ranges(model, vary, 1)
+    name = next(iter(vary))
+    values = crossings(model, "R0", name, vary[name], 1.0)
+    value = min(values, key=lambda value: abs(value - model.parameters[name]))
+    notes = [f"R0 = 1 also at {name} = {other:.10g}" for other in values if other != value]
+    critical = model._at({name: value})
+    reproduction_number(critical)  # checks the split into new infections and transfers
+    x = Search(critical, [name]).required_disease_free()
+    u = np.append(x, value)
+    system = EquilibriumSystem(critical, vary, u)
+    point = SpecialPoint(critical, named(model, x), x[len(model.states) :], Kind.BRANCH_POINT, (name,))
+    a, b, directions = _centre_manifold(system, u)
+    branches = tuple(_branch(system, u, direction) for direction in directions)
+    backward = a > 0
+    if a == 0:
+        below = branches[1]["R0"] < 1 - 1e-12
+        backward = bool(below[np.argsort(np.abs(branches[1][name] - value))[1]])
+        notes.append("a is zero, so the direction was read from the endemic branch")
+    fold = _lowest_fold(branches[1])
+    if backward and fold is None:
+        fold = _fold_beyond(system, u, directions[1])
+        notes.append("the fold lies outside the range" if fold else "the endemic branch has no fold within reach")
+    if fold is not None and not backward:
+        notes.append(f"though the bifurcation is forward, endemic states exist down to R0 = {fold['R0']:.8g}")
+        fold = None
+    notes += [note for branch in branches for note in branch.notes]
+    announce([note for branch in branches for note in branch.notes])
+    direction, fold_r0 = "backward" if backward else "forward", fold["R0"] if fold else None
+    return Threshold(model, Names(vary), value, direction, a, b, point, fold, fold_r0, branches, tuple(notes))
+
+
+def _centre_manifold(system: EquilibriumSystem, u: Array) -> tuple[float, float, list[Array]]:
+    """a, b, and the tangents of the disease-free and the endemic branch.
+
+    The right null vector's infected entries sum to 1, and the left one makes w Delta'(0) v = 1, so that the number
+    infected obeys i' = a i^2/2 + b (p - p0) i.
+    """
+    model, expansion = system.model, system.expansion(u)
+    infected, visible = model._structure.infected, len(model.states)
+    roots, noise = spectrum_of(system.field, expansion.characteristic)
+    directions = system.branch_directions(u)
+    if (np.abs(roots) <= 1e3 * noise).sum() > 1 or not directions:
+        raise ConvergenceError(
+            f"R0 = 1 at {next(iter(system.vary))} = {u[-1]:.10g}, but the zero root there is not simple, so no single "
+            "endemic branch leaves it; this is so in a model with no births and no loss of immunity"
+        )
+    directions.sort(key=lambda direction: np.abs(direction[:-1] / system.sizes)[infected].sum())
+    directions[0][:-1][infected] = 0.0
+    v, w = (vector.real for vector in expansion.null_vectors(0.0))
+    v = v / v[:visible][infected[:visible]].sum()
+    w = np.where(infected, w, 0.0)
+    w = w / (w @ expansion.characteristic.slope(0.0) @ v)
+    along = (directions[0] / directions[0][-1])[system.field.spread]
+    b = float(w @ system.field.derivative(expansion.z, expansion.history(v, 0.0), along))
+    return expansion.quadratic(v, w), b, directions
+
+
+def _branch(system: EquilibriumSystem, u: Array, direction: Array) -> Branch:
+    start = leave_branch_point(system, u, direction)
+    if start is None:
+        raise ConvergenceError("a branch leaves the threshold outside the range; widen the range")
+    return steady_branch(follow_both_ways(start))
+
+
+def _lowest_fold(endemic: Branch) -> SpecialPoint | None:
+    folds = [(point["R0"], point) for point in endemic.points if point.kind == Kind.FOLD]
+    return min((pair for pair in folds if pair[0] < 1), key=lambda pair: pair[0], default=(1, None))[1]
+
+
+def _fold_beyond(system: EquilibriumSystem, u: Array, direction: Array) -> SpecialPoint | None:
+    """Look further on the side where R0 < 1, keeping the parameter's sign."""
+    name, (low, high) = next(iter(system.vary.items()))
+    downwards = reproduction_numbers(system.model, {name: u[-1] - 1e-6 * system.scale[-1]}) < 1
+    far = 1e3 * max(abs(low), abs(high))
+    wider = (1e-6 * low if low >= 0 else -far, high) if downwards else (low, far if high > 0 else 1e-6 * high)
+    fold = _lowest_fold(_branch(EquilibriumSystem(system.model, {name: wider}, u), u, direction))
+    return fold and replace(fold, notes=(*fold.notes, "it lies outside the range that was asked for"))

@@ -1,0 +1,55 @@
+"""Reading a name or an expression from a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bifurcation.errors import ModelError, UnknownNameError
+from bifurcation.model.model import Model
+from bifurcation.model.names import Names
+from continuation.arrays import Array
+
+
+def parameter_rows(model: Model, varied: Mapping[str, Any]) -> Array:
+    """All parameters along the last axis, with those in `varied` broadcast over the others."""
+    shape = np.broadcast_shapes(*map(np.shape, varied.values()))
+    rows = np.broadcast_to(model._values, (*shape, len(model._values))).copy()
+    for index, values in zip(model._indices(list(varied)), varied.values(), strict=True):
+        rows[..., index] = values
+    return rows
+
+
+def is_r0(model: Model, name: str) -> bool:
+    """`R0` means the reproduction number, unless the model declares that name."""
+    return name == "R0" and name not in model._structure.scope
+
+
+def read(model: Model, name: str, varied: Mapping[str, Any], states: Array) -> Array:
+    """`name` at constant solutions, whose `states` lie along the last axis."""
+    parameters = parameter_rows(model, varied)
+    if is_r0(model, name):
+        from bifurcation.analysis.reproduction import reproduction_numbers
+
+        value = reproduction_numbers(model, varied)
+    else:
+        value = model._structure.evaluate([expression(model, name)], parameters, states)[0]
+    return np.broadcast_to(value, states.shape[:-1]).astype(float)
+
+
+def expression(model: Model, text: str) -> Any:
+    try:
+        return model._structure.scope.get(text) or model._structure.expression(text)
+    except ModelError as error:
+        raise UnknownNameError(str(error)) from None
+
+
+def named(model: Model, vector: Array) -> Names[float]:
+    """The visible states of a full state vector."""
+    return Names(zip(model.states, vector.tolist(), strict=False))
+
+
+def label(model: Model, name: str) -> str:
+    """A name with its unit, for an axis."""
+    unit = model.time_unit if name in ("time", "period") and name not in model.units else model.units.get(name, "")
+    return f"{name} ({unit})" if unit not in ("", "1") else name

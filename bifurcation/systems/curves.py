@@ -1,0 +1,215 @@
+"""Minimally augmented systems for folds, Hopf points and branch points, for ODEs and DDEs alike.
+
+The bordered matrix [[Delta(z), b], [c, 0]] gives a scalar g that vanishes exactly where Delta(z) is singular, with the
+gradient -w dDelta v (Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, chapter 4).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bifurcation.systems.steady import SteadySystem, spectrum_of
+from continuation.arrays import Array
+from continuation.errors import ConvergenceError
+from continuation.system import Ending, Event, Limit, Node, Spectrum
+from delay.normal_form import Expansion
+
+MET_FOLD = "the frequency fell to zero at a Bogdanov-Takens point"
+
+
+class Bordered(NamedTuple):
+    g: complex
+    v: Array
+    w: Array
+    inverse: Array
+
+
+class CurveSystem(SteadySystem):
+    kind: str
+    _borders: tuple[Array, Array] | None = None  # in the model's units, so that they outlast a change of scale
+
+    def root(self, u: Array) -> complex:
+        """The characteristic root that the system holds on the axis."""
+        return 0.0
+
+    def _centre(self, u: Array) -> None:
+        super()._centre(u)
+        expansion, root = self.expansion(u), self.root(u)
+        self.rate = float(np.abs(expansion.characteristic.matrix(root).diagonal()).max()) or 1.0
+        v, w = self.bordered(expansion, root)[1:3] if self._borders else expansion.null_vectors(root)
+        self._borders = _real(w * self.sizes) / self.sizes, _real(v / self.sizes) * self.sizes
+
+    def bordered(self, expansion: Expansion, root: complex) -> Bordered:
+        assert self._borders is not None
+        n, sizes = self.n, self.sizes
+        column, row = self._borders[0] * sizes, self._borders[1] / sizes
+        matrix = np.zeros((n + 1, n + 1), dtype=type(root))
+        matrix[:n, :n] = expansion.scaled(expansion.characteristic.matrix(root)) / self.rate
+        matrix[:n, n], matrix[n, :n] = column / math.sqrt(column @ column), row / math.sqrt(row @ row)
+        try:
+            inverse = np.linalg.inv(matrix)
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError("the critical root is not simple") from error
+        return Bordered(inverse[n, n], inverse[:n, n] * sizes, inverse[n, :n] / (sizes * self.rate), inverse)
+
+    def gradient(self, expansion: Expansion, root: complex, at: Bordered) -> Array:
+        """Of g, by the states and the free parameters."""
+        field, n = self.field, self.n
+        history = expansion.history(at.v, root)
+        gradient = field.derivative(expansion.z, history, field.gather.T) @ at.w
+        if root and field.delayed:
+            past = slice(n, n + field.delayed)
+            weights = at.w @ expansion.characteristic.delayed * history[past]
+            gradient -= root * weights @ expansion.jacobian[past] @ field.gather
+        return gradient
+
+    def assemble(self, expansion: Expansion, residuals: list[float], gradients: list[Array]) -> tuple[Array, Array]:
+        """The equilibrium equations over further ones. The column of an auxiliary unknown is left zero."""
+        rows, n = np.vstack([expansion.steady_jacobian, *gradients]), self.n
+        jacobian = np.hstack([rows[:, :n], np.zeros((len(rows), self.auxiliary)), rows[:, n:]])
+        return np.concatenate([expansion.values[:n], residuals]), jacobian
+
+    def spectrum(self, u: Array) -> Spectrum:
+        root = self.root(u)
+        critical = [root, root.conjugate()] if root else [0.0]
+        values, noise = spectrum_of(self.field, self.characteristic(u), len(critical) + 1)
+        for target in critical:
+            nearest = np.abs(values - target).argmin()
+            error, values = values[nearest] - target, np.delete(values, nearest)
+            if len(values) and np.abs(values - target).min() < 100 * abs(error):
+                values[np.abs(values - target).argmin()] += error  # of two close roots, only the sum is accurate
+        return Spectrum(values, 100 * noise)
+
+    def crossing_kind(self, exponent: complex) -> str | None:
+        return "zero_hopf" if abs(exponent.imag) > 1e3 * abs(exponent.real) else None
+
+
+class FoldSystem(CurveSystem):
+    kind, degenerate_kind = "fold", "cusp"
+
+    def equations(self, u: Array) -> tuple[Array, Array]:
+        expansion = self.expansion(u)
+        at = self.bordered(expansion, 0.0)
+        return self.assemble(expansion, [at.g.real], [self.gradient(expansion, 0.0, at)])
+
+    def tests(self, node: Node) -> dict[str, float]:
+        expansion = self.expansion(node.u)
+        _, v, w, _ = self.bordered(expansion, 0.0)
+        double_zero = float(w @ expansion.characteristic.slope(0.0) @ v) * self.rate
+        return {self.degenerate_kind: expansion.quadratic(v, w), "bogdanov_takens": double_zero}
+
+    def interpret(self, event: Event) -> Event:
+        if event.kind == "cusp" and len(guards := np.abs(event.node.guards)):
+            pinned = np.isin(self._wall_states, self.pinned)
+            if (guards[: len(pinned)][~pinned] < self.coincidence).any():  # the fold meets the boundary's branch point
+                event = event._replace(kind="direction_change")
+        return super().interpret(event)
+
+
+class BranchPointSystem(FoldSystem):
+    """Moore's system: f + s b = 0 with an unfolding s, which stays zero if the branch point persists.
+
+    Beside g, a second scalar says that the parameters, moved across the curve, do not leave the Jacobian's range.
+    """
+
+    kind, degenerate_kind, auxiliary = "branch_point", "direction_change", 1
+    across: Array | None = None
+
+    def _auxiliary_scale(self, u: Array) -> list[float]:
+        return [1.0]
+
+    def equations(self, u: Array) -> tuple[Array, Array]:
+        assert self._borders is not None
+        expansion, field, n = self.expansion(u), self.field, self.n
+        at = self.bordered(expansion, 0.0)
+        across = self.across if self.across is not None else self.scale[n + 1 :] * 0.618 ** np.arange(len(self.vary))
+        moved = at.inverse[:, :n] @ (expansion.steady_jacobian[:, n:] @ across / (self.sizes * self.rate))
+        direction = np.concatenate([moved[:n] * self.sizes, across])[field.spread]
+        gradients = [self.gradient(expansion, 0.0, at), field.derivative(expansion.z, direction, field.gather.T) @ at.w]
+        residual, jacobian = self.assemble(expansion, [at.g.real, moved[n]], gradients)
+        unfolding = self._borders[0] * self.sizes
+        jacobian[:n, n] = unfolding / np.linalg.norm(unfolding) * self.sizes * self.rate
+        residual[:n] += u[n] * jacobian[:n, n]
+        return residual, jacobian
+
+    def renew(self, node: Node) -> Node:
+        renewed = super().renew(node)
+        scale = renewed.system.scale[-2:]
+        first, second = renewed.tangent[-2:] / scale
+        renewed.system.across = np.array([-second, first]) * scale / (math.hypot(first, second) or 1.0)
+        return renewed
+
+    def ending(self, node: Node) -> Ending | None:
+        if abs(node.u[self.n]) > 1e-8:
+            return Ending("the branches no longer cross", complete=False)
+        return super().ending(node)
+
+
+class HopfSystem(CurveSystem):
+    """Re g(i w) = 0 and Im g(i w)/w = 0, in the unknown w^2.
+
+    With real borders both are smooth in w^2, so the system stays regular at a Bogdanov-Takens point, which is simply
+    the bound w^2 = 0.
+    """
+
+    kind, auxiliary = "hopf", 1
+    _highest = 0.0
+
+    def _auxiliary_scale(self, u: Array) -> list[float]:
+        if not self._highest:
+            self.limits += (Limit(self.n, 0.0, math.inf, "the frequency"),)
+        self._highest = max(self._highest, u[self.n])
+        return [2 * max(u[self.n], 0.01 * self._highest)]
+
+    def root(self, u: Array) -> complex:
+        return 1j * math.sqrt(max(u[self.n], 1e-12 * self.scale[self.n]))
+
+    def equations(self, u: Array) -> tuple[Array, Array]:
+        expansion, root, n = self.expansion(u), self.root(u), self.n
+        at, frequency = self.bordered(expansion, root), root.imag
+        gradient = self.gradient(expansion, root, at)
+        slope = -at.w @ expansion.characteristic.slope(root) @ at.v
+        odd = at.g.imag / frequency
+        residual, jacobian = self.assemble(expansion, [at.g.real, odd], [gradient.real, gradient.imag / frequency])
+        jacobian[n:, n] = -slope.imag / (2 * frequency), (slope.real - odd) / (2 * frequency**2)
+        residual[n:] += (u[n] - frequency**2) * jacobian[n:, n]  # continues the equations a little below w^2 = 0
+        for i in self.pinned:  # their own equations turn singular where a real root crosses
+            jacobian[i] = np.arange(len(u)) == i
+        return residual, jacobian
+
+    def lyapunov(self, node: Node) -> float:
+        if "lyapunov" not in node.known:
+            expansion, root = self.expansion(node.u), self.root(node.u)
+            vectors, visible = self.bordered(expansion, root)[1:3], len(self.model.states)
+            node.known["lyapunov"] = expansion.lyapunov(root.imag, visible, vectors) if node.u[self.n] > 0 else math.nan
+        return node.known["lyapunov"]
+
+    def tests(self, node: Node) -> dict[str, float]:
+        # At a zero-Hopf point the coefficient changes sign through a pole, and so does this count of real roots.
+        values = node.spectrum.values
+        return {"generalized_hopf": self.lyapunov(node) * (-1) ** int((values.real > 0).sum())}
+
+    def crossing_kind(self, exponent: complex) -> str | None:
+        return "double_hopf" if super().crossing_kind(exponent) else "zero_hopf"
+
+    def ending(self, node: Node) -> Ending | None:
+        if node.u[self.n] == 0:
+            return Ending(MET_FOLD, event=Event("bogdanov_takens", node))
+        return super().ending(node)
+
+
+def _real(vector: Array) -> Array:
+    """The real unit vector nearest to a multiple of `vector`."""
+    if vector.dtype.kind == "c":
+        vector = (vector * np.exp(-0.5j * np.angle(vector @ vector))).real
+    return vector / np.linalg.norm(vector)
+
+
+CURVE_SYSTEMS: dict[str, type[CurveSystem]] = {
+    "fold": FoldSystem,
+    "hopf": HopfSystem,
+    "branch_point": BranchPointSystem,
+}

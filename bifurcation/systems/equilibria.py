@@ -1,0 +1,42 @@
+"""Equilibria in one parameter, and the directions in which they leave a branch point."""
+
+import numpy as np
+
+from bifurcation.systems.steady import SteadySystem
+from continuation.arrays import Array
+
+
+class EquilibriumSystem(SteadySystem):
+    fold_kind, branch_kind = "fold", "branch_point"
+
+    def equations(self, u: Array) -> tuple[Array, Array]:
+        values, jacobian = self.field.linearise_steady(u)
+        return values[: self.n], jacobian[: self.n] @ self.field.gather if self.field.delayed else jacobian[: self.n]
+
+    def crossing_kind(self, exponent: complex) -> str | None:
+        return "hopf" if abs(exponent.imag) > 1e3 * abs(exponent.real) else self.branch_kind
+
+    def branch_directions(self, u: Array) -> list[Array]:
+        """The unit tangents of the two branches through a simple branch point, from the algebraic branching equation.
+
+        See Kuznetsov, Elements of Applied Bifurcation Theory, section 10.2.3.
+        """
+        expansion = self.expansion(u)
+        null, adjoint = (vector.real for vector in expansion.null_vectors(0.0))
+        jacobian = expansion.steady_jacobian * self.scale / self.sizes[:, None]
+        # The kernel is spanned by the null vector and by a move of the parameter that is orthogonal to it.
+        bordered = np.block([[jacobian[:, :-1], (adjoint * self.sizes)[:, None]], [null / self.sizes, 0.0]])
+        try:
+            shift = np.linalg.solve(bordered, np.append(-jacobian[:, -1], 0.0))[:-1]
+        except np.linalg.LinAlgError:
+            return []
+        kernel = np.array([np.append(null, 0.0), np.append(shift, 1.0) * self.scale])
+        spread = kernel[:, self.field.spread]
+        form = np.array([self.field.derivative(expansion.z, row, spread) @ adjoint for row in spread])
+        if not np.isfinite(form).all():
+            return []
+        (low, high), axes = np.linalg.eigh(form)
+        if not low < 0 < high:
+            return []
+        directions = [axes @ [np.sqrt(high), side * np.sqrt(-low)] @ kernel for side in (1, -1)]
+        return [direction / self.norm(direction) for direction in directions]
