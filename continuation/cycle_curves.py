@@ -30,6 +30,19 @@ class CycleCurveSystem(CycleSystem):
         self.guard_reasons = ("a strong resonance: the critical multipliers became real",) if kind == "torus" else ()
         return self
 
+    def face_steepest(self, u: Array) -> None:
+        """Take for `across` the direction on the surface in which the condition changes fastest."""
+        root = np.sqrt(self.metric)
+        generic = np.cos(np.outer([1.0, 2.0], np.arange(len(u)) ** 2.0)) * root
+        plane = np.linalg.qr((self.bordered(u, list(generic), 0.0)[0][1:] * root).T)[0].T / root
+        slopes = [self._condition(u + _DIFFERENCE * direction) - self._condition(u) for direction in plane]
+        self.across = np.array(slopes) @ plane / np.linalg.norm(slopes)
+
+    def otherwise_stable(self, node: Node) -> bool:
+        """Whether all multipliers but the critical ones lie inside the unit circle."""
+        multipliers = self.floquet_of(node).multipliers
+        return bool((np.abs(np.delete(multipliers, self.critical(multipliers))) < 1).all())
+
     def _products(self, multipliers: Array) -> Array:
         """The numbers of which one equals 1 on the curve."""
         if self.kind == "torus":

@@ -14,7 +14,19 @@ from continuation.arrays import Array
 from continuation.mesh import MOST_INTERVALS, Mesh
 from continuation.orbit import Floquet, Orbit
 from continuation.scales import Ruler
-from continuation.system import STEP_TOLERANCE, Ending, Event, Limit, Node, Spectrum, Step, System, correct
+from continuation.system import (
+    NOISE_CEILING,
+    STEP_TOLERANCE,
+    TIGHT_TOLERANCE,
+    Ending,
+    Event,
+    Limit,
+    Node,
+    Spectrum,
+    Step,
+    System,
+    correct,
+)
 
 MESH_TOLERANCE = 2e-7  # of each state's amplitude; for a log coordinate, of the state's own value
 TRIVIAL_TOLERANCE = 1e-3  # a trivial multiplier further than this from 1 discredits the others
@@ -23,6 +35,7 @@ SHRUNK = "the cycle shrank to a Hopf point"
 _RESOLVED = 3.0  # the largest |eigenvalue| * interval for a mode that does not die within one period
 _VANISHED = 18.0  # a state whose peak falls by this many e-folds has left the cycle
 _DEEP_EXPONENT = -6.0
+_AIM = 0.03  # a new mesh aims this far below the tolerance, so that it lasts for a few steps
 
 
 class CycleSystem(System):
@@ -75,7 +88,7 @@ class CycleSystem(System):
         right = np.zeros((len(u), count + 1))
         right[: -count - 1, 0] = -at.residual if residual is None else residual
         right[-count - 1, 0] = self.phase @ (self.reference - u)
-        right[-count:, 1:], right[-count, 0] = np.eye(count), gap
+        right[len(u) - count :, 1:], right[len(u) - count :, 0] = np.eye(count), gap
         solution, sign, log_size = self.orbit.solve(at, self.scale, np.array([self.phase, *rows]), right)
         if self.pinned.any():
             for vector in solution:
@@ -87,6 +100,28 @@ class CycleSystem(System):
             return Step(u * np.nan, u * np.nan, 1.0, 0.0)
         (correction, tangent), sign, log_size = self.bordered(u, [row], gap)
         return Step(correction, tangent, sign, log_size)
+
+    def isolated(self, u: Array) -> Node:
+        """The cycle near a rough guess when no parameter is free: damped Newton steps, on ever better meshes."""
+        system = self
+        for _ in range(8):
+            for _ in range(30):
+                correction = system.bordered(u, [], 0.0)[0][0]
+                size = np.abs(correction / system.scale).max()
+                if not size < np.inf or size < TIGHT_TOLERANCE:
+                    break
+                u = u + min(1.0, 0.5 / size) * correction
+                if not system.orbit.period(u) > 0:
+                    raise ConvergenceError("the period has collapsed")
+            if not size < NOISE_CEILING:
+                raise ConvergenceError("Newton's method did not converge")
+            node, mesh = Node(system, u, u), system.orbit.mesh
+            if system.excess(node).max() <= 1:
+                break
+            mesh = mesh.adapted(system.excess(node) / _AIM)
+            u = system.orbit.transfer(u, mesh)
+            system = system._carried(mesh, u)
+        return node
 
     def floquet(self, u: Array) -> Floquet:
         return self.orbit.floquet(self.orbit.linearise(u), self.orbit.period(u))
@@ -106,14 +141,17 @@ class CycleSystem(System):
         turn = abs(exponent.imag)
         return self.branch_kind if turn == 0 else "period_doubling" if turn == math.pi else "torus"
 
+    def errors(self, node: Node) -> Array:
+        """Each interval's estimated relative error."""
+        orbit, values = self.orbit, self.orbit.values(node.u)
+        spans = np.ptp(values, axis=0) / orbit.sizes
+        spans = np.maximum(spans, max(1e-2 * spans.max(), 1e-4)) * orbit.sizes
+        return (orbit.mesh.errors(values) / np.where(orbit.logged, np.minimum(spans, 2.0), spans)).max(axis=1)
+
     def excess(self, node: Node) -> Array:
-        """Each interval's error estimate over the tolerance."""
+        """How far each interval is from fine enough; up to 1 will do."""
         if "excess" not in node.known:
-            orbit, values = self.orbit, self.orbit.values(node.u)
-            spans = np.ptp(values, axis=0) / orbit.sizes
-            spans = np.maximum(spans, max(1e-2 * spans.max(), 1e-4)) * orbit.sizes
-            errors = (orbit.mesh.errors(values) / np.where(orbit.logged, np.minimum(spans, 2.0), spans)).max(axis=1)
-            node.known["excess"] = np.maximum(errors / self.tolerance, self._unresolved_modes(node.u))
+            node.known["excess"] = np.maximum(self.errors(node) / self.tolerance, self._unresolved_modes(node.u))
         return node.known["excess"]
 
     def _unresolved_modes(self, u: Array) -> Array:
@@ -145,7 +183,7 @@ class CycleSystem(System):
         for attempt in range(8):
             system = node.system
             excess, mesh = system.excess(node), system.orbit.mesh
-            finer = mesh.adapted(excess / 0.03)
+            finer = mesh.adapted(excess / _AIM)
             wasteful = attempt == 0 and len(finer.widths) < 0.6 * len(mesh.widths)
             if not wasteful and (excess.max() <= 1 or (attempt > 1 and len(mesh.widths) >= MOST_INTERVALS)):
                 break

@@ -76,7 +76,7 @@ class Ruler:
 
     @classmethod
     def of(cls, x: Array, sizes: Array, positive: Array, ranges: Sequence[tuple[float, float]]) -> Ruler:
-        low, high = np.array(ranges, dtype=float).T
+        low, high = np.array(ranges, dtype=float).reshape(-1, 2).T
         widths = high - low
         nearest = np.minimum(np.abs(low), np.abs(high))
         smallest = np.where(low * high < 0, widths, np.where(nearest > 0, nearest, 0.02 * widths))

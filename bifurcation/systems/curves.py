@@ -13,8 +13,9 @@ import numpy as np
 
 from bifurcation.systems.steady import SteadySystem, spectrum_of
 from continuation.arrays import Array
+from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError
-from continuation.system import Ending, Event, Limit, Node, Spectrum
+from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Spectrum
 from delay.normal_form import Expansion
 
 MET_FOLD = "the frequency fell to zero at a Bogdanov-Takens point"
@@ -71,6 +72,17 @@ class CurveSystem(SteadySystem):
         rows, n = np.vstack([expansion.steady_jacobian, *gradients]), self.n
         jacobian = np.hstack([rows[:, :n], np.zeros((len(rows), self.auxiliary)), rows[:, n:]])
         return np.concatenate([expansion.values[:n], residuals]), jacobian
+
+    def isolated(self, u: Array) -> Array:
+        """The point near `u` when only one parameter is free, so that the system is square."""
+        for _ in range(20):
+            residual, jacobian = self.equations(u)
+            correction = solve_bordered(jacobian[:-1], residual[:-1], jacobian[-1], -residual[-1], self.scale)[0]
+            correction[self.pinned] = 0.0
+            u = u + correction
+            if np.abs(correction / self.scale).max() < TIGHT_TOLERANCE:
+                return u
+        raise ConvergenceError("Newton's method did not converge")
 
     def spectrum(self, u: Array) -> Spectrum:
         root = self.root(u)

@@ -1,0 +1,56 @@
+"""Curves of folds of cycles, period doublings and torus points in two parameters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifurcation.analysis.arguments import require_inside
+from bifurcation.analysis.continuation import curve_unknowns
+from bifurcation.analysis.cycles import MAX_STEPS, PERIOD_GROWTH, hopf_start, leave, point_as_cycle
+from bifurcation.analysis.orbits import Rows, system_of_cycle
+from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.results.branch import Branch
+from bifurcation.results.solutions import Kind, SpecialPoint
+from bifurcation.systems.curves import HopfSystem
+from bifurcation.systems.steady import Ranges
+from continuation.cycle_curves import CycleCurveSystem
+from continuation.cycles import SHRUNK
+from continuation.follower import Path, follow, follow_both_ways
+from continuation.system import Ending, first_node
+
+_FIRST_AMPLITUDES = (0.03, 0.01, 0.1, 0.003)  # the multiplier senses the fold only as the amplitude squared
+
+
+def continue_cycle_curve(point: SpecialPoint, vary: Ranges) -> Branch:
+    if point.model._structure.delayed:
+        raise ModelError(
+            "curves of cycle bifurcations are for ODEs only; a memory kernel, erlang(), can stand in for the delay"
+        )
+    if point.kind == Kind.CYCLE_BRANCH_POINT:
+        raise ModelError("a branch point of cycles cannot be continued; folds, period doublings and torus points can")
+    point = replace(point, model=require_inside(point.model, vary))
+    max_period = PERIOD_GROWTH * float(point.period or 0.0)
+    if point.cycle is None:
+        system, u, wave = hopf_start(CycleCurveSystem, point, vary, max_period)
+        on_hopf_curve, across = curve_unknowns(point, "hopf", list(vary)), np.zeros(len(u))
+        # Small cycles can vary, without growing, only along the Hopf curve.
+        across[-2:] = first_node(HopfSystem(point.model, vary, on_hopf_curve), on_hopf_curve).tangent[-2:]
+        node = leave(system.defining("cycle_fold", across), u, wave, _FIRST_AMPLITUDES)
+        if node is None:
+            raise ConvergenceError("the fold of cycles leaves this point outside the ranges; widen them")
+        path = follow(node, MAX_STEPS)
+        path = Path(path.nodes, path.events, (Ending("it starts at a generalized Hopf point"), *path.ends))
+    else:
+        system, u = system_of_cycle(CycleCurveSystem, replace(point.cycle, model=point.model), vary, max_period)
+        system.defining(str(point.kind), np.zeros(len(u))).face_steepest(u)
+        path = follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS)
+    rows = Rows(path, point.model, vary)
+    rows.cycles = [replace(cycle, stable=False) for cycle in rows.cycles]
+    rows.ends = ["the cycle shrank to an equilibrium" if reason == SHRUNK else reason for reason in rows.ends]
+    stable = [node.system.otherwise_stable(node) for node in path.nodes]
+    if point.cycle is None:
+        rows.extend(0, point_as_cycle(point, system.orbit.logged), point)
+        stable.insert(0, stable[0])
+    return rows.branch(system.kind, max_period, stable)

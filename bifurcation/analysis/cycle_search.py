@@ -1,0 +1,174 @@
+"""Finding one cycle: simulate until the orbit nearly returns, then solve the collocation equations from there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical, require_model
+from bifurcation.analysis.branches import announce
+from bifurcation.analysis.equilibria import with_totals
+from bifurcation.analysis.orbits import cycle_of, cycle_system
+from bifurcation.analysis.simulation import run
+from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.model.compiled import raw_field
+from bifurcation.model.model import Model
+from bifurcation.model.specification import number
+from bifurcation.results.solutions import Cycle, Solution
+from bifurcation.systems.steady import sizes_at
+from continuation.arrays import Array
+from continuation.cycles import CycleSystem
+from continuation.logs import to_coordinates
+from continuation.mesh import Mesh
+
+_SAMPLES = 6001
+_TOLERANCE = 1e-7  # the simulation is only a first guess
+_DOUBLINGS = 14
+_MOST_TURNS = 200  # without a cycle after this many oscillations in one run, the motion is not periodic
+_SUBHARMONICS = 16
+
+
+@numerical
+def find_cycle(model: Model, start: Mapping[str, float] | Solution | None = None, period: float | None = None) -> Cycle:
+    """The cycle near the state `start`, stable or not, or else the one that a simulation from there settles on.
+
+    `period` is a first guess; for a forced model it is exact, and a whole multiple of the forcing period.
+    """
+    require_model(model)
+    state = start.state if isinstance(start, Solution) else start
+    model = with_totals(model, state)
+    x = model._state_vector(state)
+    if isinstance(start, Solution) and len(start._vector) == len(x):
+        x = start._vector
+    if (x[model._structure.positive] < 0).any():
+        raise ModelError("the start has a negative value for a positive state")
+    if period is not None:
+        period = number("period", period)
+        turns = period / model._period if model._period else 1.0
+        if period <= 0 or round(turns) < 1 or abs(turns - round(turns)) > 1e-6:
+            raise ModelError(
+                f"period must be positive, and for a forced model a whole multiple of the forcing period; got {period:g}"
+            )
+        period = round(turns) * model._period if model._period else period
+    cycle = _search(model, x, period, near=start is not None)
+    announce(cycle.notes)
+    return cycle
+
+
+def _search(model: Model, x: Array, period: float | None, near: bool) -> Cycle:
+    span = 4 * (period or model._period or _time_scale(model, x))
+    fallback = None
+    for doubling in range(_DOUBLINGS):
+        track = _Track(model, x, span)
+        for from_start in (True, False) if near else (False,):
+            for begin, length in track.returns(from_start, period):
+                cycle = track.solved(begin, length, fixed_period=period is not None)
+                if cycle is not None and (from_start or cycle.stable):
+                    return cycle
+                fallback = fallback or (cycle if period is not None else None)
+        if track.settled or (track.turns > _MOST_TURNS and doubling > 1) or (fallback and doubling > 2):
+            break
+        span *= 2
+    if fallback is not None:
+        return fallback
+    if track.settled:
+        raise ConvergenceError(
+            "the simulation settles on an equilibrium; for an unstable cycle, give a state on it and its period"
+        )
+    raise ConvergenceError(
+        f"no cycle was found by t = {span:.6g}; the motion may be chaotic, quasi-periodic or slowly dying out"
+    )
+
+
+def _time_scale(model: Model, x: Array) -> float:
+    field = raw_field(model)
+    jacobian = np.nan_to_num(
+        field.linearise_steady(np.where(x != 0, x, 1e-3 * sizes_at(model, field, x)))[1], posinf=0, neginf=0
+    )
+    rates = np.abs(np.linalg.eigvals(jacobian[: field.n] @ field.gather))
+    rates = rates[rates > 1e-9 * rates.max()]
+    return max(2 * np.pi / np.median(rates) if len(rates) else 1.0, 4 * model._delays.max(initial=0.0))
+
+
+class _Track:
+    """One simulation from time zero, in the coordinates that the cycle will have."""
+
+    def __init__(self, model: Model, x: Array, span: float) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self.model, self.span = model, span
+        count = max(_SAMPLES, int(100 * span / model._period) + 1 if model._period else 0)
+        self.times = np.linspace(0, span, count)
+        result = run([(0.0, model)], x, lambda time: x, self.times, _TOLERANCE, [])
+        self.logged = result.logged[-1]
+        coordinates = np.where(result.logged, result.coordinates, to_coordinates(result.coordinates, self.logged))
+        self.coordinates = np.where(self.logged & (result.states == 0) & ~result.logged, coordinates[1], coordinates)
+        self.spline = CubicSpline(self.times, self.coordinates)
+        late = self.coordinates[count // 2 :]
+        self.swing = np.ptp(late, axis=0)
+        self.sizes = np.where(self.logged, 1.0, np.abs(self.coordinates).max(axis=0) + 1e-300)
+        visible = np.ptp(result.states[count // 2 :], axis=0) / (np.abs(result.states).max(axis=0) + 1e-300)
+        # A log that still climbs is a trough between epidemics, not an equilibrium.
+        climbing = self.logged & (late[-1] > late[-10] + 1e-6)
+        slowing = self.logged & (late[-1] - late[-10] > late[9] - late[0] + 1e-4)
+        self.settled = not model._period and visible.max() < 1e-5 and not (climbing | slowing).any()
+        widest = late[:, np.argmax(self.swing / self.sizes)]
+        self.turns = int(np.count_nonzero(np.diff(widest > widest.mean())))
+
+    def returns(self, from_start: bool, period: float | None) -> Iterator[tuple[float, float]]:
+        """The beginning and length of each piece at one end of the run that nearly closes, the shortest first."""
+        forcing = self.model._period
+        if period is not None and (from_start or forcing):
+            if not from_start or self.span == 4 * period:
+                yield (0.0 if from_start else self.span - period), period
+            return
+        rows = self.coordinates if from_start else self.coordinates[::-1]
+        half = rows[: len(rows) // 2]
+        weights = 1 / np.maximum(
+            np.ptp(half, axis=0), 1e-3 * self.sizes * (np.ptp(half, axis=0) / self.sizes).max() + 1e-300
+        )
+        distance = np.abs((half - half[0]) * weights).max(axis=1)
+        if forcing:
+            lengths = forcing * np.arange(1, min(_SUBHARMONICS, int(self.span / 2 / forcing)) + 1)
+            gaps = np.interp(lengths, self.times[: len(half)], distance)
+            lengths = lengths[(gaps < 0.1) | (self.swing / self.sizes < 1e-6).all()]
+        else:
+            dips = 1 + np.flatnonzero((distance[1:-1] <= distance[:-2]) & (distance[1:-1] < distance[2:]))
+            closeness = distance[dips] / np.maximum.accumulate(distance)[dips]
+            lengths = self.times[dips[closeness < (0.05 if from_start else 0.15)]]
+        for length in lengths[: 1 if from_start else 6]:
+            yield (0.0 if from_start else self.span - length), float(length)
+
+    def solved(self, begin: float, length: float, fixed_period: bool) -> Cycle | None:
+        """The cycle that Newton's method finds from a piece of the run."""
+        model, forced = self.model, self.model._period is not None
+        gap = self.spline(begin + length) - self.spline(begin)
+
+        def guess(mesh: Mesh) -> Array:
+            return self.spline(begin + length * mesh.times) - mesh.times[:, None] * gap
+
+        # Fit the mesh to the piece itself, since its slope jumps where the closed guess meets.
+        mesh = Mesh.uniform(20)
+        for _ in range(3):
+            values, middles = guess(mesh), mesh.edges[:-1] + 0.4 * mesh.widths
+            error = np.abs(
+                mesh.interpolate(values, middles) - (self.spline(begin + length * middles) - middles[:, None] * gap)
+            )
+            spans = np.maximum(np.ptp(values, axis=0), 1e-4 * self.sizes)
+            mesh = mesh.adapted((error / np.where(self.logged, np.minimum(spans, 2), spans)).max(axis=1) / 1e-6)
+        try:
+            system, u = cycle_system(CycleSystem, model, {}, mesh, guess(mesh), self.logged, length)
+            node = system.isolated(u)
+        except ConvergenceError:
+            return None
+        system = node.system
+        if not forced and system.norm(system.oscillation(node.u)) < 1e-5:
+            return None
+        found = system.orbit.period(node.u)
+        for turns in () if forced and fixed_period else (2, 3, 5):
+            if (not forced or round(found / (model._period or found)) % turns == 0) and system.repeats(
+                node.u, turns, 1e-5
+            ):
+                return self.solved(begin, length / turns, fixed_period) if length / turns > 5 * self.times[1] else None
+        return cycle_of(node, model, [])

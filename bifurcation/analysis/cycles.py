@@ -1,0 +1,223 @@
+"""Branches of cycles, from Hopf points, period doublings, branch points and single cycles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical, ranges, require, require_inside
+from bifurcation.analysis.branches import announce, steady_point
+from bifurcation.analysis.equilibria import characteristic_of
+from bifurcation.analysis.orbits import Rows, S, cycle_system, make_cycle, system_of_cycle
+from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.model.compiled import field_of
+from bifurcation.model.specification import number
+from bifurcation.results.branch import CYCLES, Branch
+from bifurcation.results.solutions import Cycle, Kind, SpecialPoint
+from bifurcation.systems.curves import HopfSystem
+from bifurcation.systems.equilibria import EquilibriumSystem
+from bifurcation.systems.steady import Ranges, sizes_at, spectrum_of
+from continuation.arrays import Array
+from continuation.cycles import SHRUNK, SMALL_AMPLITUDE, CycleSystem
+from continuation.follower import CLOSED, Path, follow, follow_both_ways
+from continuation.logs import to_coordinates, to_states
+from continuation.mesh import FEWEST_INTERVALS, Mesh
+from continuation.orbit import Floquet
+from continuation.system import TIGHT_TOLERANCE, Ending, Event, Node, correct, first_node
+from delay.normal_form import Expansion
+
+PERIOD_GROWTH = 50  # the default max_period, as a multiple of the starting period
+MAX_STEPS = 1500
+_SWITCH_STEPS = (0.02, 0.005, 0.001)
+_HOPF_KINDS = (Kind.HOPF, Kind.GENERALIZED_HOPF)
+
+
+@numerical
+def continue_cycles(start: SpecialPoint | Cycle, vary: Ranges, max_period: float | None = None) -> Branch:
+    """The branch of cycles that leaves a Hopf point, a period doubling or a cycle branch point, or runs through a cycle.
+
+    It ends on a bound, at another Hopf point, or at `max_period`, by default 50 times the first period.
+    """
+    require(start, (SpecialPoint, Cycle), "a Hopf point, a bifurcation of cycles, or a Cycle")
+    if isinstance(start, SpecialPoint) and start.cycle is None and start.kind not in _HOPF_KINDS:
+        raise ModelError(f"no branch of cycles starts at a {start.kind}; give a Hopf point")
+    vary = ranges(start.model, vary, 1)
+    branch = cycle_branch(replace(start, model=require_inside(start.model, vary)), vary, max_period)
+    announce(branch.notes)
+    return branch
+
+
+def cycle_branch(start: SpecialPoint | Cycle, vary: Ranges, max_period: float | None) -> Branch:
+    kind = getattr(start, "kind", None)
+    period = float(start.period or 0.0) * (2 if kind == Kind.PERIOD_DOUBLING else 1)
+    max_period = PERIOD_GROWTH * period if max_period is None else number("max_period", max_period)
+    if max_period <= period and start.model._period is None:
+        raise ModelError(f"max_period is {max_period:g}, but the branch starts with the period {period:g}")
+    limit = max_period if start.model._period is None else np.inf
+    if isinstance(start, SpecialPoint) and kind in _HOPF_KINDS:
+        system, u, wave = hopf_start(CycleSystem, start, vary, limit)
+        rows = _one_way(
+            start, vary, leave(system, u, wave, SMALL_AMPLITUDE * 0.3 ** np.arange(5)), "it starts at a Hopf point"
+        )
+        rows.extend(0, point_as_cycle(start, system.orbit.logged), replace(start, varied=tuple(vary)))
+    elif isinstance(start, SpecialPoint) and kind in (Kind.PERIOD_DOUBLING, Kind.CYCLE_BRANCH_POINT):
+        rows = _switch(start, vary, limit)
+    else:
+        cycle = start if isinstance(start, Cycle) else start.cycle
+        assert cycle is not None
+        system, u = system_of_cycle(CycleSystem, replace(cycle, model=start.model), vary, limit)
+        rows = Rows(follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS), start.model, vary)
+    for end in (0, -1):
+        if rows.ends[end] == SHRUNK:
+            _close_at_hopf(rows, end)
+        elif rows.ends[end].startswith("the period"):
+            rows.ends[end] = f"the period reached max_period = {max_period:.8g}, as it does near a homoclinic orbit"
+    return rows.branch(CYCLES, max_period)
+
+
+def hopf_start(kind: type[S], point: SpecialPoint, vary: Ranges, max_period: float) -> tuple[S, Array, Array]:
+    """The system, the Hopf point as a cycle of no amplitude, and the direction in which cycles leave it."""
+    model, x, frequency = point.model, point._vector, float(point.frequency or 0.0)
+    field, mesh = field_of(model), Mesh.uniform(FEWEST_INTERVALS)
+    logged = field.positive & (x > 0)
+    q = Expansion(field, x, sizes_at(model, field, x)).null_vectors(1j * frequency)[0]
+    wave = (np.exp(2j * np.pi * mesh.times)[:, None] * q / np.where(logged, x, 1.0)).real
+    values = np.tile(to_coordinates(x, logged), (len(wave), 1))
+    system, u = cycle_system(kind, model, vary, mesh, values, logged, 2 * np.pi / frequency, max_period)
+    swing = np.abs(wave).max(axis=0)
+    system.pinned = system.pinned & (swing < 1e-9 * system.orbit.sizes * (swing / system.orbit.sizes).max())
+    return system, u, system.orbit.join(wave, np.zeros(system.orbit.extra))
+
+
+def leave(system: CycleSystem, u: Array, direction: Array, lengths: Sequence[float] | Array) -> Node | None:
+    """The first cycle along `direction` from the singular point `u`; None if such cycles lie outside the range."""
+    direction, outside = direction / system.norm(direction), False
+    for length in lengths:
+        guess = u + length * direction
+        try:
+            node = correct(system.centred(system.orbit, guess), guess, direction, TIGHT_TOLERANCE)
+            outside = any(not limit.low <= node.u[limit.index] <= limit.high for limit in system.limits)
+            if not outside and system.norm(node.u - guess) < 2 * length:
+                return node.system.renew(node)
+        except ConvergenceError:
+            continue
+    if outside:
+        return None
+    raise ConvergenceError("no cycle was found next to the starting point, which may be degenerate")
+
+
+def _one_way(start: SpecialPoint, vary: Ranges, node: Node | None, origin: str) -> Rows:
+    if node is None:
+        raise ConvergenceError(f"the cycles from this {start.kind} lie outside the range; widen it on the other side")
+    path = follow(node, MAX_STEPS)
+    return Rows(Path(path.nodes, path.events, (Ending(origin), *path.ends)), start.model, vary)
+
+
+def point_as_cycle(point: SpecialPoint, logged: Array) -> Cycle:
+    """A Hopf point as the cycle of no amplitude that ends a branch."""
+    model, x, frequency = point.model, point._vector, float(point.frequency or 0.0)
+    roots, period = spectrum_of(field_of(model), characteristic_of(model, x), 6).values, 2 * np.pi / frequency
+    for target in (1j * frequency, -1j * frequency):
+        roots = np.delete(roots, np.abs(roots - target).argmin())
+    floquet = Floquet(np.append(np.exp(np.minimum(roots.real * period, 700) + 1j * roots.imag * period), 1.0), 1.0, 0.0)
+    mesh = Mesh.uniform(FEWEST_INTERVALS)
+    return make_cycle(
+        model, mesh, np.tile(to_coordinates(x, logged), (len(mesh.times), 1)), logged, period, floquet, 0.0, True
+    )
+
+
+def _switch(start: SpecialPoint, vary: Ranges, max_period: float) -> Rows:
+    """The doubled cycles of a period doubling, or the other branch of a branch point."""
+    assert start.cycle is not None
+    cycle, doubling = replace(start.cycle, model=start.model), start.kind == Kind.PERIOD_DOUBLING
+    if doubling:
+        twice = np.tile(cycle.coordinates, (2, 1))
+        cycle = replace(cycle, mesh=cycle._mesh.repeated(2).edges, coordinates=twice, period=2 * cycle.period)
+        cycle = replace(cycle, multipliers=cycle.multipliers**2)
+    elif start.varied != tuple(vary):
+        raise ModelError(f"this branch point was found in {start.varied[0]}; switch branches in that parameter")
+    system, u = system_of_cycle(CycleSystem, cycle, vary, max_period)
+    invariant, system.pinned = system.pinned, np.zeros_like(system.pinned)
+    old = np.eye(1, len(u), len(u) - 1)[0] if doubling or start.tangent is None else start.tangent
+    # With the old branch shut out, the matrix is singular, and any right side gives its null vector.
+    null = system.bordered(u, [old * system.metric], 0.0, np.cos(np.arange(len(u) - 2) ** 2.0))[0][0]
+    values = system.orbit.values(null)
+    entering = invariant & (np.abs(values).max(axis=0) > 1e-8 * system.orbit.sizes * system.norm(null))
+    values[:, invariant & ~entering], system.pinned = 0.0, invariant & ~entering
+    if doubling:
+        rows = _one_way(start, vary, leave(system, u, null, _SWITCH_STEPS), "it starts at a period doubling")
+    elif (entering & system.orbit.field.positive).any():
+        node = leave(system, u, null * np.sign(values[:, entering].sum()), _SWITCH_STEPS)
+        rows = _one_way(start, vary, node and _in_logs(node, start, vary, max_period), "it starts at a branch point")
+    else:
+        return _both_sides(start, cycle, vary, [leave(system, u, side * null, _SWITCH_STEPS) for side in (1, -1)])
+    rows.extend(0, cycle, None)
+    return rows
+
+
+def _in_logs(node: Node, start: SpecialPoint, vary: Ranges, max_period: float) -> Node:
+    """`node` with the states that have just left zero in log coordinates."""
+    orbit = node.system.orbit
+    values = orbit.values(node.u)
+    risen = orbit.field.positive & ~orbit.logged & (values > 0).all(axis=0)
+    model = start.model._at({next(iter(vary)): node.u[-1]})
+    logs, period = to_coordinates(values, risen), orbit.period(node.u)
+    system, u = cycle_system(CycleSystem, model, vary, orbit.mesh, logs, orbit.logged | risen, period, max_period)
+    heading = orbit.join(orbit.values(node.tangent) / np.where(risen, values, 1.0), node.tangent[-orbit.extra :])
+    return system.renew(correct(system, u, heading))
+
+
+def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Ranges, nodes: Sequence[Node | None]) -> Rows:
+    halves: list[Rows] = []
+    for node in nodes:
+        if node is not None and not (halves and halves[0].ends[-1] == CLOSED):
+            halves.append(_one_way(start, vary, node, "it starts at a branch point"))
+    rows = halves[0] if halves else _one_way(start, vary, None, "")
+    rows.extend(0, cycle, None)
+    for other in halves[1:]:
+        points = dict(other.points)
+        for row, extra in enumerate(other.cycles):
+            rows.extend(0, extra, points.get(row))
+        rows.ends[0], rows.notes = other.ends[-1], rows.notes + other.notes
+    return rows
+
+
+def mean_state(cycle: Cycle) -> Array:
+    return to_states(cycle._mesh.weights @ cycle.coordinates, cycle.logged)
+
+
+def _close_at_hopf(rows: Rows, end: int) -> None:
+    """Solve for the Hopf point on which the branch has all but closed."""
+    last, (name, (low, high)) = rows.cycles[end], next(iter(rows.vary.items()))
+    u = np.concatenate([mean_state(last), [(2 * np.pi / last.period) ** 2, last.parameters[name]]])
+    try:
+        u = HopfSystem(last.model, rows.vary, u).isolated(u)
+    except ConvergenceError:
+        rows.notes.append("the cycles shrink to a point that could not be refined as a Hopf point")
+        return
+    if low <= u[-1] <= high:
+        frequency, place = np.sqrt(u[-2]), np.delete(u, -2)
+        node = Node(EquilibriumSystem(last.model, rows.vary, place), place, place)
+        point = steady_point(Event("hopf", node, 1j * frequency))
+        rows.extend(end, point_as_cycle(point, last.logged), point)
+
+
+def cycles_of_hopf_points(points: Sequence[SpecialPoint], vary: Ranges, notes: list[str]) -> Iterator[Branch]:
+    """A branch for each Hopf point that no earlier branch has ended on."""
+    name, (low, high) = next(iter(vary.items()))
+    reached: list[SpecialPoint] = []
+    for point in [point for point in points if point.kind == Kind.HOPF]:
+        place = np.append(point._vector, [point.frequency or 0.0, point.parameters[name]])
+        floor = np.append(1e-9 * np.full(len(place) - 1, np.abs(place[:-2]).max()), 1e-9 * (high - low))
+        ends = (np.append(end._vector, [end.frequency or 0.0, end.parameters[name]]) for end in reached)
+        if any((np.abs(end - place) <= 1e-6 * np.abs(place) + floor).all() for end in ends):
+            continue
+        try:
+            branch = cycle_branch(point, vary, None)
+        except ConvergenceError as error:
+            notes.append(f"the cycles of the Hopf point at {name} = {point.parameters[name]:.8g} are missing: {error}")
+            continue
+        reached += [end for end in branch.points if end.kind == Kind.HOPF]
+        yield branch

@@ -1,0 +1,113 @@
+"""R0 in closed form, where that is short."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical, require_autonomous
+from bifurcation.analysis.reproduction import reproduction_number
+from bifurcation.analysis.search import Search
+from bifurcation.model import derivatives, graph
+from bifurcation.model.compiled import laws_of
+from bifurcation.model.model import Model
+from bifurcation.model.names import Names
+from bifurcation.model.symbolic import symbolic
+from bifurcation.results.epidemic import Formula
+from continuation.arrays import Array
+
+_MOST_INFECTED, _MOST_UNINFECTED, _MOST_NODES = 6, 4, 400  # beyond these the algebra takes long, and gives pages
+_MOST_OPERATIONS = 100
+
+
+@numerical
+def reproduction_formula(model: Model) -> Formula | None:
+    """R0 as an expression and as LaTeX, checked against the numerical value. None if there is no short one."""
+    import sympy
+
+    require_autonomous(model)
+    value, structure = reproduction_number(model), model._structure
+    infected = np.flatnonzero(structure.infected).tolist()
+    if len(infected) > _MOST_INFECTED or len(graph.ordered(structure.rates)) > _MOST_NODES or structure.piecewise:
+        return None
+    x = Search(model).required_disease_free()
+    parameters = [sympy.Symbol(name) for name in model.parameters]
+    names = [*model.states, *(f"stage{k + 1}" for k in range(len(structure.stages)))]
+    names = [f"{name}_0" if f"{name}_0" not in structure.scope else f"{name}_free" for name in names]
+    states = [sympy.Symbol(name) if x[i] else sympy.Integer(0) for i, name in enumerate(names)]
+
+    def exact(nodes: list[graph.Node]) -> list[Any]:
+        return symbolic(
+            sympy, nodes, lambda leaf: (parameters if leaf.data[0] == "parameter" else states)[leaf.data[1]], True
+        )
+
+    def jacobian(rates: list[graph.Node]) -> Any:
+        leaves, rows = graph.inputs_of(rates), [rates[i] for i in infected]
+        seeds = (
+            {leaf: graph.ONE for leaf in leaves if leaf.data[0] != "parameter" and leaf.data[1] == j} for j in infected
+        )
+        return sympy.Matrix([exact(derivatives.directional(rows, seed)) for seed in seeds]).T
+
+    infections = jacobian(structure.new_infections)
+    radius = _radius(infections, (infections - jacobian(structure.rates)).applyfunc(sympy.expand))
+    if radius is None:
+        return None
+    known = dict(zip(parameters, model._values, strict=True)) | {s: x[i] for i, s in enumerate(states) if x[i]}
+    solution = _disease_free(model, x, states, exact)
+    for candidate in ([_tidy(radius.subs(solution))] if solution else []) + [_tidy(radius)]:
+        if (
+            sympy.count_ops(candidate) <= _MOST_OPERATIONS
+            and abs(complex(candidate.subs(known)) - value) <= 1e-9 * value
+        ):
+            used = {str(s): float(known[s]) for s in states if s in candidate.free_symbols}
+            return Formula(model, str(candidate).replace("**", "^"), sympy.latex(candidate), Names(used))
+    return None
+
+
+def _radius(infections: Any, transfers: Any) -> Any:
+    """The spectral radius, if at most two states receive infections or the matrix has rank one."""
+    import sympy
+
+    receiving = [i for i in range(infections.rows) if any(infections[i, :])]
+    # Long rates become single symbols while V is inverted.
+    diagonal = {sympy.Dummy(): transfers[i, i] for i in range(transfers.rows)}
+    compact = transfers - sympy.diag(*diagonal.values()) + sympy.diag(*diagonal)
+    matrix = (infections * compact.adjugate(method="berkowitz") / compact.det(method="berkowitz")).subs(diagonal)[
+        receiving, receiving
+    ]
+    sample = {symbol: 0.3 + 0.1 * np.cos(k) for k, symbol in enumerate(sorted(matrix.free_symbols, key=str))}
+    if np.linalg.matrix_rank(np.array(matrix.subs(sample), dtype=complex), tol=None) <= 1:
+        return matrix.trace()
+    if len(receiving) > 2:
+        return None
+    (a, b), (c, d) = matrix.applyfunc(sympy.factor).tolist()
+    return sympy.sqrt(b * c) if a == d == 0 else (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2
+
+
+def _disease_free(model: Model, x: Array, states: list[Any], exact: Any) -> dict[Any, Any]:
+    """The disease-free state in the parameters, if its equations are few and linear."""
+    import sympy
+
+    unknowns = [states[i] for i in np.flatnonzero(x)]
+    equations = [equation for equation in exact(model._structure.rates) if equation != 0]
+    initial = exact(model._initial_nodes())
+    for law in laws_of(model)[0]:
+        terms = zip(law.coefficients, states, initial, strict=False)
+        equations.append(sum(sympy.Rational(repr(c)) * (state - start) for c, state, start in terms))
+    if not 0 < len(unknowns) <= _MOST_UNINFECTED:
+        return {}
+    try:
+        matrix, right = sympy.linear_eq_to_matrix([sympy.expand(equation) for equation in equations], unknowns)
+    except ValueError:
+        return {}
+    return next((dict(zip(unknowns, found, strict=True)) for found in sympy.linsolve((matrix, right), unknowns)), {})
+
+
+def _tidy(expression: Any) -> Any:
+    import sympy
+
+    forms = [expression, sympy.factor_terms(sympy.together(expression))]
+    if sympy.count_ops(expression) < 4 * _MOST_OPERATIONS and expression.is_rational_function():
+        forms.append(sympy.factor(expression))
+    return min(forms, key=sympy.count_ops)

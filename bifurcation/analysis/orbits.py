@@ -1,0 +1,204 @@
+"""Between the collocation system's nodes and the results that users see."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from bifurcation.analysis.branches import SETTINGS, doubts, special_events
+from bifurcation.errors import ModelError
+from bifurcation.model import graph
+from bifurcation.model.compiled import field_of
+from bifurcation.model.model import Model
+from bifurcation.model.names import Names
+from bifurcation.results.branch import Branch
+from bifurcation.results.solutions import Cycle, Kind, SpecialPoint, along
+from bifurcation.results.values import named
+from bifurcation.systems.steady import Ranges, invariant_zeros, limits_of, sizes_at, state_names
+from continuation.arrays import Array
+from continuation.cycles import MESH_TOLERANCE, TRIVIAL_TOLERANCE, CycleSystem
+from continuation.follower import Path
+from continuation.logs import to_states
+from continuation.mesh import DEGREE, Mesh
+from continuation.orbit import Floquet
+from continuation.scales import Ruler
+from continuation.system import Event, Limit, Node
+from delay.orbit import orbit_of
+
+S = TypeVar("S", bound=CycleSystem)
+_ZOOM = np.linspace(-1, 1, 9)[:, None]
+
+
+def cycle_system(
+    kind: type[S],
+    model: Model,
+    vary: Ranges,
+    mesh: Mesh,
+    values: Array,
+    logged: Array,
+    period: float,
+    max_period: float = np.inf,
+) -> tuple[S, Array]:
+    """The system for cycles of `model` near these values, and its unknowns there."""
+    structure, field = model._structure, field_of(model, list(vary))
+    if structure.period is not None:
+        for leaf in graph.inputs_of([structure.period]):
+            if (name := list(model.parameters)[leaf.data[1]]) in vary:
+                raise ModelError(
+                    f"{name} sets the forcing period and cannot vary; measure time in forcing periods instead"
+                )
+    orbit = orbit_of(field, mesh, logged, model._period is not None)
+    u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
+    largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), 1e-300 * logged)
+    sizes = sizes_at(model, field, largest)
+    ruler = Ruler.of(largest, sizes, field.positive, list(vary.values()))
+    limits = [*limits_of(vary), Limit(-orbit.extra, 0.0, max_period, "the period")]
+    return kind(orbit, u, ruler, limits, state_names(model), invariant_zeros(field, largest, sizes)), u
+
+
+def system_of_cycle(kind: type[S], cycle: Cycle, vary: Ranges, max_period: float = np.inf) -> tuple[S, Array]:
+    return cycle_system(kind, cycle.model, vary, cycle._mesh, cycle.coordinates, cycle.logged, cycle.period, max_period)
+
+
+def cycle_of(node: Node, model: Model, vary: Sequence[str], critical: bool = False) -> Cycle:
+    system: CycleSystem = node.system
+    orbit = system.orbit
+    model = model._at(dict(zip(vary, node.u[len(node.u) - len(vary) :], strict=True)))
+    error = float(system.errors(node).max())
+    values = orbit.values(node.u).copy()
+    return make_cycle(
+        model, orbit.mesh, values, orbit.logged, orbit.period(node.u), system.floquet_of(node), error, critical
+    )
+
+
+def make_cycle(
+    model: Model,
+    mesh: Mesh,
+    values: Array,
+    logged: Array,
+    period: float,
+    floquet: Floquet,
+    error: float,
+    critical: bool,
+) -> Cycle:
+    """A `critical` cycle is a bifurcation point, and so not stable."""
+    forced = model._period is not None
+    trivial_error = 0.0 if forced else abs(floquet.trivial - 1)
+    notes = []
+    if not trivial_error <= TRIVIAL_TOLERANCE:
+        notes.append(f"the trivial multiplier is off by {trivial_error:.2g}, so the multipliers are not reliable")
+    elif floquet.noise > 1e-3:
+        notes.append("the cycle is so unstable that only its largest multipliers are reliable")
+    if error > 30 * MESH_TOLERANCE:
+        notes.append(f"the mesh leaves a relative error of about {error:.1g}")
+    multipliers = floquet.multipliers if forced else np.append(floquet.multipliers, floquet.trivial)
+    start, (minimum, maximum) = to_states(values[-1], logged), _extremes(model, mesh, values, logged, period)
+    return Cycle(
+        model=model,
+        state=named(model, start),
+        memory=start[len(model.states) :],
+        period=period,
+        minimum=minimum,
+        maximum=maximum,
+        multipliers=multipliers[np.argsort(-np.abs(multipliers), kind="stable")],
+        stable=not critical and bool((np.abs(floquet.multipliers) < 1).all()),
+        reliable=not notes,
+        error=error,
+        trivial_error=trivial_error,
+        mesh=mesh.edges,
+        coordinates=values,
+        logged=logged,
+        notes=tuple(notes),
+    )
+
+
+def _extremes(
+    model: Model, mesh: Mesh, values: Array, logged: Array, period: float
+) -> tuple[Names[float], Names[float]]:
+    """Of the states and definitions: the best collocation point, then three rounds of zooming and a parabola."""
+    names = [*model.states, *model.definitions]
+    nodes, count = [model._structure.scope[name] for name in names], len(names)
+
+    def sample(shares: Array) -> Array:
+        return np.array(along(model, mesh, values, logged, period, nodes, period * shares))
+
+    coarse = np.nan_to_num(sample(mesh.times))
+    best, signs = np.concatenate([coarse.argmin(axis=1), coarse.argmax(axis=1)]), np.repeat([-1.0, 1.0], count)
+    gaps = np.diff(mesh.times, prepend=0.0)
+    centres, radii, column = mesh.times[best], np.maximum(gaps, np.roll(gaps, -1))[best], np.arange(2 * count)
+    for _ in range(3):
+        shares = centres + radii * _ZOOM
+        heights = signs * sample(shares)[column % count, :, column].T
+        top = np.clip(heights.argmax(axis=0), 1, len(_ZOOM) - 2)
+        centres, radii = shares[top, column], radii / 4
+    left, middle, right = (heights[top + k, column] for k in (-1, 0, 1))
+    bend = 2 * middle - left - right
+    rise = np.where((middle >= np.maximum(left, right)) & (bend > 0), (right - left) ** 2 / (8 * bend), 0.0)
+    extremes = (signs * np.maximum(middle + rise, heights.max(axis=0)) + 0.0).tolist()
+    return Names(zip(names, extremes[:count], strict=True)), Names(zip(names, extremes[count:], strict=True))
+
+
+def cycle_point(event: Event, cycle: Cycle, vary: Sequence[str]) -> SpecialPoint:
+    frequency = abs(event.exponent.imag) / cycle.period if event.kind == "torus" else None
+    return SpecialPoint(
+        cycle.model,
+        cycle.state,
+        cycle.memory,
+        Kind(str(event.kind)),
+        tuple(vary),
+        frequency=frequency,
+        period=cycle.period,
+        cycle=cycle,
+        tangent=event.node.tangent.copy(),
+        notes=cycle.notes,
+    )
+
+
+class Rows:
+    """The cycles of a path, to which the points at its ends can be added before it becomes a `Branch`."""
+
+    def __init__(self, path: Path, model: Model, vary: Ranges) -> None:
+        self.model, self.vary = model, vary
+        events, rows = special_events(path)
+        self.cycles = [cycle_of(node, model, list(vary), row in rows) for row, node in enumerate(path.nodes)]
+        self.points = [
+            (row, cycle_point(event, self.cycles[row], list(vary))) for row, event in zip(rows, events, strict=True)
+        ]
+        self.ends, self.notes = [end.reason for end in path.ends], doubts(path, vary)
+
+    def extend(self, end: int, cycle: Cycle, point: SpecialPoint | None) -> None:
+        """Add a row before the first (`end` 0) or after the last (`end` -1)."""
+        if end == 0:
+            self.points = [(row + 1, known) for row, known in self.points]
+        row = 0 if end == 0 else len(self.cycles)
+        self.cycles.insert(row, cycle)
+        if point is not None:
+            self.points.insert(0 if end == 0 else len(self.points), (row, point))
+
+    def branch(self, kind: str, max_period: float, stable: Sequence[bool] | None = None) -> Branch:
+        cycles, model = self.cycles, self.model
+        columns = {name: [cycle.parameters[name] for cycle in cycles] for name in self.vary}
+        columns |= {name: [cycle.maximum[name] for cycle in cycles] for name in model.states}
+        doubtful = [cycle for cycle in cycles if not cycle.reliable]
+        notes = list(dict.fromkeys(self.notes))
+        if doubtful:
+            notes.insert(
+                0,
+                f"{len(doubtful)} cycles, from the period {doubtful[0].period:.6g}, are flagged: {doubtful[0].notes[0]}",
+            )
+        return Branch(
+            model=model,
+            kind=kind,
+            vary=Names(self.vary),
+            columns=Names({name: np.array(column) for name, column in columns.items()}),
+            memory=np.array([cycle.memory for cycle in cycles]),
+            stable=np.array(stable or [cycle.stable for cycle in cycles]),
+            points=tuple(point for _, point in self.points),
+            point_rows=np.array([row for row, _ in self.points], dtype=int),
+            ends=tuple(self.ends),
+            settings=Names({**SETTINGS, "degree": DEGREE, "mesh_tolerance": MESH_TOLERANCE, "max_period": max_period}),
+            cycles=tuple(cycles),
+            notes=tuple(notes),
+        )

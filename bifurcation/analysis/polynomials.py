@@ -1,0 +1,91 @@
+"""The algebraic criteria that papers use, as checks on the numerical spectrum."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from bifurcation.analysis.arguments import numerical
+from bifurcation.analysis.equilibria import characteristic_of, require_steady
+from bifurcation.errors import ModelError
+from bifurcation.model.compiled import field_of
+from bifurcation.results.epidemic import RouthHurwitz
+from bifurcation.results.solutions import Equilibrium
+from continuation.arrays import Array
+
+_MOST_STATES = 20
+
+
+def _characteristic_polynomial(matrix: Array) -> list[Fraction]:
+    """Highest power first, by Faddeev and LeVerrier in exact arithmetic, so that no eigenvalue enters."""
+    if len(matrix) > _MOST_STATES:
+        raise ModelError(f"this check is for at most {_MOST_STATES} states")
+    exact, identity = np.vectorize(Fraction, otypes=[object])(matrix), np.eye(len(matrix), dtype=int).astype(object)
+    coefficients, power = [Fraction(1)], 0 * identity
+    for k in range(1, len(matrix) + 1):
+        power = exact @ (power + coefficients[-1] * identity)
+        coefficients.append(-np.trace(power) / k)
+    return coefficients
+
+
+@numerical
+def routh_hurwitz(eq: Equilibrium) -> RouthHurwitz:
+    """The Routh-Hurwitz conditions at an equilibrium of an ODE."""
+    from sympy import Matrix
+
+    require_steady(eq)
+    system = characteristic_of(eq.model, eq._vector)
+    if system.delays.any():
+        raise ModelError("the Routh-Hurwitz conditions hold only without delay; set the delay to zero")
+    a = _characteristic_polynomial(-system.matrix(0.0))
+    for root in field_of(eq.model).artificial:  # divide out, from the constant term up, a conservation law's root
+        quotient = [-a[-1] / Fraction(root)]
+        for coefficient in a[-2:0:-1]:
+            quotient.append((quotient[-1] - coefficient) / Fraction(root))
+        a = [coefficient / quotient[-1] for coefficient in quotient[::-1]]
+    n = len(a) - 1
+    hurwitz = Matrix(n, n, lambda i, j: a[2 * j - i + 1] if 0 <= 2 * j - i + 1 <= n else 0)
+    minors = [hurwitz[:k, :k].det() for k in range(1, n + 1)]
+    stable = all(minor > 0 for minor in minors)
+    return RouthHurwitz(
+        eq.model, np.array(a[1:], dtype=float), np.array(minors, dtype=float), stable, stable == eq.stable
+    )
+
+
+@numerical
+def delay_crossings(eq: Equilibrium) -> list[dict[str, float]]:
+    """Where roots cross the axis as the delay grows, for a model with one delayed state; the shortest delay first.
+
+    The characteristic function is then P(z) + Q(z) exp(-z delay), and crossings have |P(iw)| = |Q(iw)| (Cooke and
+    van den Driessche, On zeroes of some transcendental equations). Each entry has the `frequency`, the first `delay`,
+    and the `direction`: 1 if the roots move right. The delay must enter nowhere but in the delayed state.
+    """
+    require_steady(eq)
+    system, structure = characteristic_of(eq.model, eq._vector), eq.model._structure
+    if len(system.delays) != 1:
+        raise ModelError(
+            f"the closed form needs exactly one delayed state, and {eq.model.name} has {len(system.delays)}"
+        )
+    field = field_of(eq.model, [name for name in eq.parameters if name not in structure.shapes])
+    columns = field.linearise_steady(np.append(eq._vector, field.parameters[field.free]))[1][:, field.n + 1 :]
+    if columns[field.n].any() and columns[: field.n, columns[field.n] != 0].any(axis=0).all():
+        raise ModelError(
+            "the delay also enters the rates, so the equilibrium moves with it; use continue_equilibrium()"
+        )
+    without, with_term = map(
+        _characteristic_polynomial, (system.current, system.current + system.spread(system.delayed))
+    )
+    p = Polynomial(np.array(without[::-1], dtype=float))
+    q = Polynomial([float(total - part) for total, part in zip(with_term[::-1], without[::-1], strict=True)])
+    mirror = Polynomial([0, -1])
+    even = (p * p(mirror) - q * q(mirror)).coef[::2]
+    gap = Polynomial(even * (-1.0) ** np.arange(len(even)))  # |P|^2 - |Q|^2, in w^2
+    crossings = []
+    for square in (root.real for root in gap.roots() if root.real > 0 and not root.imag):
+        square -= gap(square) / gap.deriv()(square)
+        frequency = float(np.sqrt(square))
+        delay = float(-np.angle(-p(1j * frequency) / q(1j * frequency)) % (2 * np.pi) / frequency)
+        crossings.append({"frequency": frequency, "delay": delay, "direction": float(np.sign(gap.deriv()(square)))})
+    return sorted(crossings, key=lambda crossing: crossing["delay"])

@@ -1,0 +1,107 @@
+"""Following eigenvalues along a branch, each keeping its identity through crossings."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical, require, whole_number
+from bifurcation.analysis.lookup import steady_system, steady_unknowns
+from bifurcation.errors import BifurcationError, ModelError
+from bifurcation.results.branch import Branch
+from bifurcation.results.roots import EigenvaluePaths
+from bifurcation.systems.steady import SteadySystem, spectrum_of
+from continuation.arrays import Array
+from continuation.segment import chord_between
+from delay.roots import MAX_ROOTS, moved_roots
+
+_FINEST = 1 / 256  # of a step; where paths still cannot be told apart, they truly meet
+
+
+@numerical
+def track_eigenvalues(branch: Branch, count: int = 6) -> EigenvaluePaths:
+    """The `count` eigenvalues that come furthest right, as an array of rows by paths.
+
+    A root of a delay equation that has left for minus infinity, as at zero delay, is NaN.
+    """
+    require(branch, Branch, "a Branch, such as continue_equilibrium() returns")
+    if branch.cycles:
+        raise ModelError("a branch of cycles has multipliers instead of eigenvalues; see branch.cycles[k].multipliers")
+    count, rows = whole_number("count", count, 1, MAX_ROOTS // 4), steady_unknowns(branch)
+    tracker = _Tracker(count)
+    systems = [steady_system(branch, rows, row) for row in range(max(len(rows) - 1, 1))]
+    tracker.advance(tracker.roots(systems[0], rows[0]), 0.0)
+    table = [tracker.values.copy()]
+    for row, system in enumerate(systems[: len(rows) - 1]):
+        tracker.cross(system, rows[row], rows[row + 1])
+        table.append(tracker.values.copy())
+    paths = np.array([np.pad(row, (0, len(table[-1]) - len(row)), constant_values=np.nan) for row in table])
+    peak = np.nan_to_num(paths.real, nan=-np.inf).max(axis=0)
+    paths = paths[:, np.lexsort((-np.nansum(paths.imag, axis=0), -peak))[: min(count, np.isfinite(peak).sum())]]
+    if systems[0].field.delayed:
+        _complete(paths, rows, systems)
+    name = next(iter(branch.vary))
+    return EigenvaluePaths.of(paths, name, branch[name])
+
+
+class _Tracker:
+    """Matches each new set of roots to straight-line predictions from the last two."""
+
+    def __init__(self, count: int) -> None:
+        self.wanted = 2 * count + 2
+        self.values, self.slopes = np.empty(0, dtype=complex), np.empty(0, dtype=complex)
+
+    def roots(self, system: SteadySystem, u: Array) -> Array:
+        return spectrum_of(system.field, system.characteristic(u), self.wanted).values
+
+    def cross(self, system: SteadySystem, first: Array, last: Array) -> None:
+        if (first == last).all():
+            return
+        segment, done, step = chord_between(system, first, last), 0.0, 1.0 if self.slopes.any() else _FINEST
+        while done < 1:
+            step = min(step, 1 - done)
+            try:
+                u = segment.node(done + step).u
+            except BifurcationError:  # right beside a branch point
+                u = segment.guess(done + step)
+            if self.advance(self.roots(system, u), step * segment.length, force=step <= _FINEST):
+                done, step = done + step, 2 * step
+            else:
+                step /= 2
+
+    def advance(self, roots: Array, length: float, force: bool = True) -> bool:
+        from scipy.optimize import linear_sum_assignment
+
+        alive = np.flatnonzero(~np.isnan(self.values))
+        predicted = (self.values + length * self.slopes)[alive]
+        distance = np.abs(predicted[:, None] - roots)
+        old, new = linear_sum_assignment(distance if len(alive) != len(roots) else distance**2)
+        error = distance[old, new]
+        rivals = np.sort(np.abs(roots[new, None] - roots), axis=1)
+        room = rivals[:, 1] if len(roots) > 1 else np.full(len(new), np.inf)
+        doubtful = (error > 0.3 * room) & (room > 1e-7 * np.abs(roots[new]))
+        leading = np.argsort(np.argsort(-predicted.real))[old] < self.wanted - 2
+        if (doubtful & leading).any() and not force:
+            return False
+        kept = ~(doubtful & ~leading & (error > 0.1 * np.abs(roots[new]))) | (len(roots) == len(self.values))
+        old, new = alive[old[kept]], new[kept]
+        values, slopes = np.full_like(self.values, np.nan), np.zeros_like(self.slopes)
+        values[old], slopes[old] = roots[new], (roots[new] - self.values[old]) / (length or np.inf)
+        arrivals = np.delete(roots, new)
+        self.values, self.slopes = np.append(values, arrivals), np.append(slopes, np.zeros(len(arrivals)))
+        return True
+
+
+def _complete(paths: Array, rows: Array, systems: list[SteadySystem]) -> None:
+    """Carry on, by Newton's method in small steps, the paths that have dropped out of the leading roots."""
+    for order in (range(1, len(rows)), range(len(rows) - 2, -1, -1)):
+        for row in order:
+            before = row - order.step
+            lost = np.isnan(paths[row]) & ~np.isnan(paths[before])
+            system, roots = systems[min(row, before)], paths[before, lost]
+            if lost.any() and system.characteristic(rows[row]).delays.any():
+                for share in np.linspace(0, 1, 33)[1:]:
+                    characteristic = system.characteristic(rows[before] + share * (rows[row] - rows[before]))
+                    roots = moved_roots(characteristic, roots)
+                converged = np.abs(moved_roots(characteristic, roots * (1 + 1e-6)) - roots) < 1e-9 * np.abs(roots)
+                fresh = ~(np.abs(roots[:, None] - paths[row]) < 1e-8 * np.abs(roots[:, None])).any(axis=1)
+                paths[row, lost] = np.where(converged & fresh, roots, np.nan)
