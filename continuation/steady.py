@@ -8,7 +8,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.dense import solve_augmented
 from continuation.field import Code, call_steady
-from continuation.native import kernel
+from continuation.native import inner_kernel
 
 # How to iterate. Far from a solution no single way always works, so searches mix them.
 NEAR = 0  # plain Newton, given up as soon as it does not contract
@@ -40,7 +40,7 @@ def problem(code: Code, z: Array, sizes: Array, positive: Array, infected: Array
     )
 
 
-@kernel
+@inner_kernel
 def _assemble(task: Problem, x: Array) -> int:
     """Fill [J*weights | -f]. Returns UNDEFINED, or CONVERGED if f is no more than its own rounding error."""
     code, matrix, buffer, weights, pinned = task.code, task.matrix, task.buffer, task.weights, task.pinned
@@ -71,7 +71,7 @@ def _assemble(task: Problem, x: Array) -> int:
     return status
 
 
-@kernel
+@inner_kernel
 def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, float]:
     """Improve `x` in place, steering away from the rows of `avoided` by deflation (Farrell, Birkisson and Funke).
 
@@ -117,7 +117,7 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
     return DIVERGED, 0.0
 
 
-@kernel
+@inner_kernel
 def _damping(task: Problem, x: Array, avoided: Array) -> float:
     """The share of the Newton step to take: deflated, and no leap of more than a few times a state's size."""
     n, step, weights = task.code.n, task.matrix, task.weights
@@ -137,7 +137,7 @@ def _damping(task: Problem, x: Array, avoided: Array) -> float:
     return factor * min(1.0, 3.0 / leap)
 
 
-@kernel
+@inner_kernel
 def is_feasible(task: Problem, x: Array) -> bool:
     """Whether the positive states and the guards hold at `x`, the solution that `newton` has just returned."""
     code, buffer = task.code, task.buffer
@@ -155,7 +155,7 @@ def is_feasible(task: Problem, x: Array) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def is_endemic(task: Problem, x: Array) -> bool:
     """Whether some infection is present. A converged disease-free state is far smaller than this floor."""
     for i in range(task.code.n):  # noqa: SIM110 (Numba has no generators)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.native import kernel
+from continuation.native import inner_kernel, kernel
 from delay.characteristic import Characteristic
 
 UNCOUNTED = -1
@@ -49,7 +49,7 @@ def balance(system: Characteristic, line: float, sweeps: int) -> float:
     return bound
 
 
-@kernel
+@inner_kernel
 def evaluate(system: Characteristic, z: complex, work: Array) -> tuple[complex, float, complex, float]:
     """det Delta(z) as a factor and the log of another; its logarithmic derivative; and the delays' influence on it.
 
@@ -114,7 +114,7 @@ def scratch(system: Characteristic) -> Array:
     return np.empty((len(system.current) + 2, max(system.delayed.shape)), dtype=complex)
 
 
-@kernel
+@inner_kernel
 def polish(system: Characteristic, z: complex, unit: float, iterations: int, work: Array) -> tuple[complex, bool]:
     """Newton's method on the determinant. Returns the root, and whether convergence was quadratic, as at a simple one."""
     previous = math.inf
@@ -140,7 +140,7 @@ def polish_all(system: Characteristic, guesses: Array, unit: float, work: Array)
     return roots, simple
 
 
-@kernel
+@inner_kernel
 def count_right_of(
     system: Characteristic, line: float, bound: float, known: Array, budget: int, work: Array
 ) -> tuple[int, float]:

@@ -1,5 +1,6 @@
 """Names, and read-only mappings from them."""
 
+import re
 import unicodedata
 from typing import Any, NoReturn, TypeVar
 
@@ -28,3 +29,16 @@ class Names(dict[str, V]):
         raise TypeError("this mapping is read-only; copy it with dict(), or use model.with_parameters()")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+
+def ascii_name(name: str) -> str:
+    """A name that MATLAB and XPPAUT accept, with Greek letters spelt out."""
+
+    def spelt(letter: str) -> str:
+        words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+        if words[:1] != ["GREEK"]:
+            return unicodedata.normalize("NFKD", letter)[0]
+        return words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
+
+    text = re.sub(r"[^A-Za-z0-9_]", "_", "".join(map(spelt, name)))
+    return (text if text[:1].isalpha() else f"x{text}")[:63]

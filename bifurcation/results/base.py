@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,14 @@ if TYPE_CHECKING:
 
 Table = dict[str, Any]  # column name -> values
 _SHOWN_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Blank:
+    """Stands in a result for an array that tiles have yet to fill."""
+
+    shape: tuple[int, ...]
+    fill: np.generic
 
 
 class Exportable:

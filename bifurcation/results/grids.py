@@ -93,6 +93,11 @@ class StabilityMap(Grid):
 
         return with_boundaries(self)
 
+    def _failures(self) -> tuple[str, ...]:
+        failed = sum(np.count_nonzero(part == Status.FAILED) for part in np.array_split(self.codes, 64))
+        causes = "the model has no value there, a delay is negative, a root could not be confirmed, or R0 > 1 but no endemic state was found"
+        return (f"{failed} cells failed: {causes}",) if failed else ()
+
     def _arrays(self) -> dict[str, Array]:
         r0 = {} if "R0" in self.axes else r0_column(self)
         return {"abscissa": self.abscissa, "frequency": self.frequency, "status": self.status, **r0}

@@ -64,6 +64,14 @@ class Ensemble(Result):
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
 
+    def _failures(self) -> tuple[str, ...]:
+        failed = np.flatnonzero(self.failed)
+        return (
+            (f"{len(failed)} runs failed, first run {failed[0]}; simulate() with its parameters says why",)
+            if len(failed)
+            else ()
+        )
+
     def quantile(self, name: str, share: Any) -> Array:
         """Over the runs that did not fail, at each time."""
         return np.quantile(self[name][~self.failed], share, axis=0)

@@ -1,0 +1,103 @@
+"""The exact boundaries of a stability map, continued from the places where its grid changes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifurcation.analysis.arguments import numerical
+from bifurcation.analysis.branches import announce, steady_branch
+from bifurcation.analysis.continuation import curve_path, equilibrium_path
+from bifurcation.analysis.equilibria import equilibrium
+from bifurcation.errors import BifurcationError, ModelError
+from bifurcation.results.branch import Branch
+from bifurcation.results.grids import StabilityMap, Status
+from bifurcation.results.smoothing import smoothed
+from bifurcation.results.solutions import SpecialPoint
+from bifurcation.systems.equilibria import EquilibriumSystem
+from continuation.arrays import Array
+
+_MOST_ATTEMPTS = 150
+
+
+@numerical
+def with_boundaries(grid: StabilityMap) -> StabilityMap:
+    if (
+        len(grid.axes) != 2
+        or grid.settings.get("r0_by")
+        or any(len(np.unique(axis)) < 2 for axis in grid.axes.values())
+    ):
+        raise ModelError("boundaries are traced on a map of two parameters, each with at least two values")
+    vary = {name: (float(axis.min()), float(axis.max())) for name, axis in grid.axes.items()}
+    edges, curves, notes, unexplained = _changes(grid), [], [], 0
+    for _ in range(_MOST_ATTEMPTS):
+        if not len(edges):
+            break
+        edge, edges = edges[len(edges) // 2], np.delete(edges, len(edges) // 2, axis=0)
+        try:
+            points = _points_on(grid, edge)
+            for point in points:
+                if not any(_passes_through(curve, point) for curve in curves):
+                    curves.append(steady_branch(curve_path(point, vary)))
+                    edges = edges[_distances(edges.mean(axis=1), _in_cells(grid, curves[-1])) > 0.75]
+            unexplained += not points
+        except BifurcationError:
+            unexplained += 1
+    if unexplained + len(edges):
+        notes.append(
+            f"{unexplained + len(edges)} changes between cells lie on no traced boundary; "
+            "there a state may turn negative with no bifurcation"
+        )
+    notes += [note for curve in curves for note in curve.notes]
+    announce(notes)
+    return replace(grid, boundaries=tuple(curves), notes=(*grid._failures(), *notes))
+
+
+def _changes(grid: StabilityMap) -> Array:
+    """Pairs of neighbouring cells of different status, the one that has an equilibrium first."""
+    codes, pairs = np.asarray(grid.codes), []
+    for step in np.eye(2, dtype=int):
+        first, second = codes[: len(codes) - step[0], : codes.shape[1] - step[1]], codes[step[0] :, step[1] :]
+        cells = np.argwhere((first != second) & (first != Status.FAILED) & (second != Status.FAILED))
+        pair = np.stack([cells, cells + step], axis=1)
+        pairs.append(np.where((codes[tuple(cells.T)] == Status.INFEASIBLE)[:, None, None], pair[:, ::-1], pair))
+    return np.concatenate(pairs)
+
+
+def _points_on(grid: StabilityMap, edge: Array) -> list[SpecialPoint]:
+    """The bifurcations between two cells."""
+    here, there = (
+        {name: float(axis[i]) for (name, axis), i in zip(grid.axes.items(), cell, strict=True)} for cell in edge
+    )
+    name = list(grid.axes)[int(edge[0, 0] == edge[1, 0])]
+    start = equilibrium(grid.model._at(here), grid.settings["start"])
+    u, (low, high) = np.append(start._vector, here[name]), sorted((here[name], there[name]))
+    axis, margin = grid.axes[name], 0.01 * (high - low)  # a boundary may run exactly through a cell
+    span = max(low - margin, axis.min()), min(high + margin, axis.max())
+    return list(steady_branch(equilibrium_path(EquilibriumSystem(start.model, {name: span}, u), u)).points)
+
+
+def _in_cells(grid: StabilityMap, curve: Branch) -> Array:
+    """The curve as a fine polygon, in cell numbers."""
+    fine = smoothed(np.column_stack([curve[name] for name in grid.axes]))[0]
+    return np.column_stack(
+        [np.interp(row, np.sort(axis), np.argsort(axis)) for row, axis in zip(fine.T, grid.axes.values(), strict=True)]
+    )
+
+
+def _distances(points: Array, polygon: Array) -> Array:
+    nearest = np.full(len(points), np.inf)
+    for start, along in zip(polygon, np.diff(polygon, axis=0), strict=False):
+        share = np.clip((points - start) @ along / (along @ along + 1e-300), 0, 1)
+        nearest = np.minimum(nearest, np.linalg.norm(points - start - share[:, None] * along, axis=1))
+    return nearest
+
+
+def _passes_through(curve: Branch, point: SpecialPoint) -> bool:
+    if curve.kind != point.kind:
+        return False
+    (moved,), spans = point.varied, {name: high - low for name, (low, high) in curve.vary.items()}
+    held = next(name for name in curve.vary if name != moved)
+    crossings = curve.at(**{held: point.parameters[held]})
+    return any(abs(other.parameters[moved] - point.parameters[moved]) < 1e-7 * spans[moved] for other in crossings)
