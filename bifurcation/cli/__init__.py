@@ -1,1 +1,24 @@
-"""x"""
+"""The `bifurcation` command."""
+
+import os
+import sys
+import warnings
+
+from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError
+
+BAD_INPUT, FAILED = 2, 1
+
+
+def main() -> None:
+    from bifurcation.cli.commands import app
+
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    warnings.simplefilter("always", BifurcationWarning)
+    warnings.showwarning = lambda message, *where, **more: print(f"warning: {message}", file=sys.stderr)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Greek name on a console that lacks it
+    try:
+        app(prog_name="bifurcation")
+    except BifurcationError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(FAILED if isinstance(error, ConvergenceError) else BAD_INPUT)

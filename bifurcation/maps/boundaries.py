@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical
+from bifurcation.analysis.atlas import passes_through
 from bifurcation.analysis.branches import announce, steady_branch
 from bifurcation.analysis.continuation import curve_path, equilibrium_path
 from bifurcation.analysis.equilibria import equilibrium
@@ -38,7 +39,7 @@ def with_boundaries(grid: StabilityMap) -> StabilityMap:
         try:
             points = _points_on(grid, edge)
             for point in points:
-                if not any(_passes_through(curve, point) for curve in curves):
+                if not any(passes_through(curve, point) for curve in curves):
                     curves.append(steady_branch(curve_path(point, vary)))
                     edges = edges[_distances(edges.mean(axis=1), _in_cells(grid, curves[-1])) > 0.75]
             unexplained += not points
@@ -92,12 +93,3 @@ def _distances(points: Array, polygon: Array) -> Array:
         share = np.clip((points - start) @ along / (along @ along + 1e-300), 0, 1)
         nearest = np.minimum(nearest, np.linalg.norm(points - start - share[:, None] * along, axis=1))
     return nearest
-
-
-def _passes_through(curve: Branch, point: SpecialPoint) -> bool:
-    if curve.kind != point.kind:
-        return False
-    (moved,), spans = point.varied, {name: high - low for name, (low, high) in curve.vary.items()}
-    held = next(name for name in curve.vary if name != moved)
-    crossings = curve.at(**{held: point.parameters[held]})
-    return any(abs(other.parameters[moved] - point.parameters[moved]) < 1e-7 * spans[moved] for other in crossings)

@@ -77,7 +77,10 @@ class Result(Exportable):
                     item.flags.writeable = False
 
     def __repr__(self) -> str:
-        body = ["  " + line for line in text_table(self._overview(), _SHOWN_ROWS)]
+        return self._text(_SHOWN_ROWS)
+
+    def _text(self, most: int | None = None) -> str:
+        body = ["  " + line for line in text_table(self._overview(), most)]
         return "\n".join([self._headline(), *body, *(f"  note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:

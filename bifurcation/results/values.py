@@ -47,9 +47,3 @@ def expression(model: Model, text: str) -> Any:
 def named(model: Model, vector: Array) -> Names[float]:
     """The visible states of a full state vector."""
     return Names(zip(model.states, vector.tolist(), strict=False))
-
-
-def label(model: Model, name: str) -> str:
-    """A name with its unit, for an axis."""
-    unit = model.time_unit if name in ("time", "period") and name not in model.units else model.units.get(name, "")
-    return f"{name} ({unit})" if unit not in ("", "1") else name

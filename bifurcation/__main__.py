@@ -1,0 +1,3 @@
+from bifurcation.cli import main
+
+main()
