@@ -69,13 +69,10 @@ def _on_cluster(job: Job, tiles: Mapping[int, Any], client: Any) -> Iterator[tup
     from distributed import wait as wait_for
 
     def submit(tile: Any) -> Any:
-        return client.submit(_numbered, job, 0, tile, pure=False)
+        return client.submit(job, tile, pure=False)
 
     width = 2 * max(sum(client.nthreads().values()), 2)
-    for number, (_, result) in _throttled(
-        submit, lambda f: wait_for(f, return_when="FIRST_COMPLETED").done, tiles, width
-    ):
-        yield number, result
+    yield from _throttled(submit, lambda futures: wait_for(futures, return_when="FIRST_COMPLETED").done, tiles, width)
 
 
 def _numbered(job: Job, number: int, tile: Any) -> tuple[int, Any]:
@@ -123,14 +120,14 @@ def run_tiles(
     progress: bool | None,
     threads: bool,
 ) -> Any:
-    """Fill the `Blank` arrays of the result `blank`. The job gives, for a tile, the part of each by its path."""
+    """Fill the `Blank` arrays of the result `blank`. For a tile, the job gives an index and each array's part there."""
     from bifurcation.storage.store import FileStore, MemoryStore
 
     worker_count(workers)
     with MemoryStore(blank) if store is None else FileStore(store, label, blank, len(tiles)) as target:
         missing = {number: tile for number, tile in enumerate(tiles) if not target.has(number)}
         with progress_bar(label, len(missing), progress) as advance:
-            for number, parts in completed(job, missing, workers, client, threads):
-                target.put(number, tiles[number], parts)
+            for number, (index, parts) in completed(job, missing, workers, client, threads):
+                target.put(number, index, parts)
                 advance()
     return target.result()

@@ -41,7 +41,7 @@ def strain(segment: Segment) -> float:
 def count_change(segment: Segment) -> range:
     """The ranks, counted from the rightmost, of the exponents that change side. One that rests on the axis at an end counts."""
     a, b = segment.a.spectrum, segment.b.spectrum
-    for side in (1, -1):
+    for side in (1, -1) if len(a.values) and len(b.values) else ():
         low, high = sorted(int((end.values.real > side * end.noise).sum()) for end in (a, b))
         if low < high:
             return range(low, high)

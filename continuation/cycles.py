@@ -29,7 +29,6 @@ from continuation.system import (
 )
 
 MESH_TOLERANCE = 2e-7  # of each state's amplitude; for a log coordinate, of the state's own value
-TRIVIAL_TOLERANCE = 1e-3  # a trivial multiplier further than this from 1 discredits the others
 SMALL_AMPLITUDE = 4e-3
 SHRUNK = "the cycle shrank to a Hopf point"
 _RESOLVED = 3.0  # the largest |eigenvalue| * interval for a mode that does not die within one period
@@ -251,10 +250,8 @@ class CycleSystem(System):
             return event._replace(note="")
         floquet = self.floquet_of(event.node)
         critical = {"period_doubling": -1.0, "torus": np.exp(event.exponent)}.get(event.kind, 1.0)
-        if abs(floquet.trivial - 1) > TRIVIAL_TOLERANCE or floquet.noise > 1e-3:
-            return Event(
-                None, event.node, note=f"a possible {event.kind} was left out, as the multipliers are inaccurate there"
-            )
+        if floquet.doubt:
+            return Event(None, event.node)
         if np.abs(floquet.multipliers - critical).min(initial=np.inf) > 0.05:
             return Event(None, event.node)
         if event.kind == self.branch_kind and self.repeats(event.node.u, 2):
@@ -271,7 +268,7 @@ class CycleSystem(System):
 
 def exponents(floquet: Floquet) -> Spectrum:
     """The logs of the multipliers. Those far inside the unit circle are noise, and all count the same."""
-    multipliers = floquet.multipliers
+    multipliers = floquet.multipliers[: 0 if floquet.doubt else None]
     moduli = np.log(np.abs(multipliers) + 1e-300)
     turns = np.where(multipliers.imag == 0, np.pi * (multipliers.real < 0), np.angle(multipliers))
     return Spectrum(np.where(moduli > _DEEP_EXPONENT, moduli + 1j * turns, _DEEP_EXPONENT), floquet.noise)

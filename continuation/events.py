@@ -65,13 +65,14 @@ def _regular_events(segment: Segment) -> list[Event]:
         position = segment.zero(_determinant_test(a))
         _require_true_crossing(segment, position)
         add(system.branch_kind, position)
+    ranks = count_change(segment)
     for index in system.parameters:
         slopes = a.tangent[index] / system.scale[index], b.tangent[index] / system.scale[index]
         if slopes[0] * slopes[1] <= 0 and abs(slopes[0] - slopes[1]) > TANGENT_NOISE:
             position = segment.zero(lambda node, index=index: node.tangent[index])  # type: ignore[misc]
             if not (system.branch_kind and near(position, system.branch_kind)):
-                add(system.fold_kind, position)
-    ranks = count_change(segment)
+                # With no root crossing, the branch is only so steep that rounding turned its tangent.
+                add(system.fold_kind if ranks or a.sign != b.sign else None, position)
     zero_explained = any(event.kind for _, event in found)
     if not (zero_explained and len(ranks) == 1):
         for position, exponent, genuine in crossings(segment, ranks):

@@ -17,6 +17,8 @@ from continuation.errors import ConvergenceError
 from continuation.field import Field
 from continuation.mesh import Mesh
 
+TRIVIAL_TOLERANCE = 1e-3  # a trivial multiplier further than this from 1 discredits the others
+
 
 class Linearised(NamedTuple):
     """The equations at one u, in scaled states."""
@@ -31,7 +33,16 @@ class Linearised(NamedTuple):
 class Floquet(NamedTuple):
     multipliers: Array  # without the trivial one, largest first
     trivial: float  # NaN for a forced system, which has none
-    noise: float
+    noise: float  # the rounding error of the smaller ones
+
+    @property
+    def doubt(self) -> str:
+        """Why these multipliers cannot be trusted, if they cannot."""
+        if abs(self.trivial - 1) > TRIVIAL_TOLERANCE:
+            return f"the trivial multiplier is off by {abs(self.trivial - 1):.2g}, so the multipliers are not reliable"
+        if self.noise > TRIVIAL_TOLERANCE:
+            return "the cycle is so unstable that only its largest multipliers are reliable"
+        return ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +116,7 @@ class Orbit:
         for root in self.field.artificial:
             multipliers = np.delete(multipliers, np.abs(multipliers - np.exp(root * period)).argmin())
         order = np.lexsort((-multipliers.imag, -np.abs(multipliers)))
-        return Floquet(multipliers[order], np.nan if self.forced else trivial, noise)
+        return Floquet(multipliers[order], np.nan if self.forced else np.nan_to_num(trivial), noise)
 
     def _multipliers(self, at: Linearised) -> tuple[Array, float, float]:
         mesh = self.mesh
@@ -119,7 +130,7 @@ class Orbit:
             raise ConvergenceError("the monodromy matrix is not finite")
         if not self.forced:
             matrix = across(matrix, flow[-1])
-        return np.linalg.eigvals(matrix).astype(complex) * factor, trivial, 1e-9 + 1e-14 * factor
+        return np.linalg.eigvals(matrix).astype(complex) * factor, trivial, 1e-9 + 1e-14 * factor * (len(matrix) > 1)
 
 
 def across(matrix: Array, direction: Array) -> Array:

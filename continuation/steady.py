@@ -25,6 +25,7 @@ class Problem(NamedTuple):
     code: Code
     z: Array  # inputs, with the parameters filled in; the rest is scratch
     sizes: Array  # typical sizes of the states
+    terms: Array  # typical sizes of the terms in each equation
     positive: Array
     infected: Array
     pinned: Array  # states that keep their starting value
@@ -33,10 +34,21 @@ class Problem(NamedTuple):
     weights: Array
 
 
-def problem(code: Code, z: Array, sizes: Array, positive: Array, infected: Array, pinned: Array) -> Problem:
+def problem(
+    code: Code, z: Array, sizes: Array, terms: Array, positive: Array, infected: Array, pinned: Array
+) -> Problem:
     buffer = np.empty(code.outputs + len(code.rows))
     return Problem(
-        code, z.copy(), sizes, positive, infected, pinned, buffer, np.empty((code.n, code.n + 1)), np.empty(code.n)
+        code,
+        z.copy(),
+        sizes,
+        terms,
+        positive,
+        infected,
+        pinned,
+        buffer,
+        np.empty((code.n, code.n + 1)),
+        np.empty(code.n),
     )
 
 
@@ -93,7 +105,7 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
                 matrix[i, i] -= shift * weights[i]
         sign = solve_augmented(matrix)[0]
         if status == CONVERGED:
-            return CONVERGED, sign
+            return _verdict(task, x), sign
         size = 0.0
         for i in range(n):
             size = max(size, abs(matrix[i, n])) if math.isfinite(matrix[i, n]) else math.inf
@@ -108,13 +120,25 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
                 moved, collapsed = 0.1 * x[i], collapsed or task.infected[i]
             x[i] = moved
         if close and (size < 1e-13 or (size < 1e-7 and (size < 1e-3 * previous < math.inf or size > 0.9 * previous))):
-            return CONVERGED, sign
+            return _verdict(task, x), sign
         collapses = collapses + 1 if collapsed else 0
         if collapses > 16 and method == PER_CAPITA:
             return DIVERGED, 0.0
         previous = size
         shift = 0.0 if iteration > 90 or size < 1e-6 else shift * (0.4 if size < 0.5 else 0.9)
     return DIVERGED, 0.0
+
+
+@inner_kernel
+def _verdict(task: Problem, x: Array) -> int:
+    """Where a term such as exp(x) is astronomically large, its rounding error hides a residual of ordinary size."""
+    growth = 1.0
+    for i in range(task.code.n):
+        growth = max(growth, abs(x[i]) / task.sizes[i])
+    for i in range(task.code.n):
+        if abs(task.buffer[i]) > 1e-4 * growth * task.terms[i] and not task.pinned[i]:
+            return DIVERGED
+    return CONVERGED
 
 
 @inner_kernel

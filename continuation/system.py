@@ -154,6 +154,8 @@ class Node:
     def slopes(self) -> Array:
         """How fast each exponent moves along the tangent. A difference quotient will do: it only steers the step."""
         if "slopes" not in self.known:
+            if not len(self.spectrum.values):
+                return self.spectrum.values
             inward = all(limit.low <= self.u[limit.index] + SLOPE_STEP * self.tangent[limit.index] <= limit.high
                          for limit in self.system.limits)  # fmt: skip
             step, values = SLOPE_STEP if inward else -SLOPE_STEP, self.spectrum.values

@@ -72,16 +72,26 @@ def cycle_branch(start: SpecialPoint | Cycle, vary: Ranges, max_period: float | 
     for end in (0, -1):
         if rows.ends[end] == SHRUNK:
             _close_at_hopf(rows, end)
+        elif rows.ends[end].startswith("stalled") and _is_homoclinic(rows.cycles[:: -1 if end else 1], vary):
+            rows.notes = [note for note in rows.notes if not note.endswith(rows.ends[end])]
+            rows.ends[end] = "the period grows while the parameter stands still, as it does at a homoclinic orbit"
         elif rows.ends[end].startswith("the period"):
             rows.ends[end] = f"the period reached max_period = {max_period:.8g}, as it does near a homoclinic orbit"
     return rows.branch(CYCLES, max_period)
+
+
+def _is_homoclinic(cycles: Sequence[Cycle], vary: Ranges) -> bool:
+    """Whether the parameter had stopped moving before the period of the first of `cycles` was reached."""
+    name, (low, high) = next(iter(vary.items()))
+    shorter = next((cycle for cycle in cycles if cycle.period < 0.9 * cycles[0].period), None)
+    return shorter is not None and abs(shorter.parameters[name] - cycles[0].parameters[name]) < 1e-7 * (high - low)
 
 
 def hopf_start(kind: type[S], point: SpecialPoint, vary: Ranges, max_period: float) -> tuple[S, Array, Array]:
     """The system, the Hopf point as a cycle of no amplitude, and the direction in which cycles leave it."""
     model, x, frequency = point.model, point._vector, float(point.frequency or 0.0)
     field, mesh = field_of(model), Mesh.uniform(FEWEST_INTERVALS)
-    logged = field.positive & (x > 0)
+    logged = model._structure.sign_keeping & (x > 0)
     q = Expansion(field, x, sizes_at(model, field, x)).null_vectors(1j * frequency)[0]
     wave = (np.exp(2j * np.pi * mesh.times)[:, None] * q / np.where(logged, x, 1.0)).real
     values = np.tile(to_coordinates(x, logged), (len(wave), 1))

@@ -35,7 +35,7 @@ def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bo
     Branches are picked up at branch points, and by a search for equilibria at several values across the range.
     """
     require_autonomous(model)
-    explorer = _Explorer(with_totals(model, None), ranges(model, vary, 1), state_bounds(model, bounds))
+    explorer = Explorer(with_totals(model, None), ranges(model, vary, 1), state_bounds(model, bounds))
     explorer.explore()
     if not explorer.paths:
         raise ConvergenceError(f"no isolated feasible equilibrium of {model.name} was found in the range")
@@ -55,13 +55,15 @@ def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bo
     return Diagram(model, Names(explorer.vary), tuple(branches), tuple(points), settings, tuple(notes))
 
 
-class _Explorer:
-    def __init__(self, model: Model, vary: Ranges, bounds: Ranges) -> None:
+class Explorer:
+    """Gathers the paths of a diagram."""
+
+    def __init__(self, model: Model, vary: Ranges, bounds: Ranges, count: int = PROBES) -> None:
         self.model, self.vary, self.bounds = model, vary, bounds
         self.name, (low, high) = next(iter(vary.items()))
         # Off the round values, where bifurcations like to sit; the middle first, as the ends are often degenerate.
-        shares = (np.arange(PROBES) + 0.4713) / PROBES
-        probes = [*spread(low, high, np.roll(shares, -(PROBES // 2))), *spread(low, high, [1e-3, 1 - 1e-3])]
+        shares = (np.arange(count) + 0.4713) / count
+        probes = [*spread(low, high, np.roll(shares, -(count // 2))), *spread(low, high, [1e-3, 1 - 1e-3])]
         self.probes = np.array(probes + [value for value in [model.parameters[self.name]] if low <= value <= high])
         self.paths: list[Path] = []
         self.notes: list[str] = []
@@ -88,6 +90,8 @@ class _Explorer:
             return
         try:
             start = first_node(system, u)
+            if system.norm(start.u - u) > 1e-4:
+                raise ConvergenceError("it is too ill-conditioned")
             if (np.abs(start.spectrum.values) > 1e3 * start.spectrum.noise).all():
                 self._add(start)
             elif u[-1] != self.model.parameters[self.name]:

@@ -18,7 +18,7 @@ from bifurcation.results.solutions import Cycle, Kind, SpecialPoint, along
 from bifurcation.results.values import named
 from bifurcation.systems.steady import Ranges, invariant_zeros, limits_of, sizes_at, state_names
 from continuation.arrays import Array
-from continuation.cycles import MESH_TOLERANCE, TRIVIAL_TOLERANCE, CycleSystem
+from continuation.cycles import MESH_TOLERANCE, CycleSystem
 from continuation.follower import Path
 from continuation.logs import to_states
 from continuation.mesh import DEGREE, Mesh
@@ -86,11 +86,7 @@ def make_cycle(
     """A `critical` cycle is a bifurcation point, and so not stable."""
     forced = model._period is not None
     trivial_error = 0.0 if forced else abs(floquet.trivial - 1)
-    notes = []
-    if not trivial_error <= TRIVIAL_TOLERANCE:
-        notes.append(f"the trivial multiplier is off by {trivial_error:.2g}, so the multipliers are not reliable")
-    elif floquet.noise > 1e-3:
-        notes.append("the cycle is so unstable that only its largest multipliers are reliable")
+    notes = [floquet.doubt] if floquet.doubt else []
     if error > 30 * MESH_TOLERANCE:
         notes.append(f"the mesh leaves a relative error of about {error:.1g}")
     multipliers = floquet.multipliers if forced else np.append(floquet.multipliers, floquet.trivial)
@@ -186,7 +182,7 @@ class Rows:
         if doubtful:
             notes.insert(
                 0,
-                f"{len(doubtful)} cycles, from the period {doubtful[0].period:.6g}, are flagged: {doubtful[0].notes[0]}",
+                f"{len(doubtful)} cycles, from the period {doubtful[0].period:.6g}, are flagged, and no special point is reported among them: {doubtful[0].notes[0]}",
             )
         return Branch(
             model=model,

@@ -31,10 +31,20 @@ class Search:
 
     def problem(self, sizes: Array, pinned: Array | None = None) -> steady.Problem:
         field = self.field
-        z = field.steady_inputs(np.concatenate([self.initial, field.parameters[field.free]]))
+        z, (rates, jacobian) = (
+            field.steady_inputs(self._point(self.initial)),
+            field.linearise_steady(self._point(0.5 * sizes)),
+        )
+        terms = np.abs(rates[: field.n]) + (np.abs(jacobian[: field.n]) @ field.gather)[:, : field.n] @ sizes
         watched = self.infected if self.infected.any() else field.positive
         return steady.problem(
-            field.code, z, sizes, field.positive, watched, np.zeros(field.n, bool) if pinned is None else pinned
+            field.code,
+            z,
+            sizes,
+            np.where(terms > 0, terms, np.inf),
+            field.positive,
+            watched,
+            np.zeros(field.n, bool) if pinned is None else pinned,
         )
 
     def _defined(self, x: Array) -> bool:

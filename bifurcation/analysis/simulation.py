@@ -52,7 +52,7 @@ def simulate(
         raise ModelError(f"tolerance must lie between 1e-13 and 1e-3, not {tolerance:g}")
     if history is not None and not model._structure.delayed:
         raise ModelError(f"{model.name} has no delay, so it takes no history")
-    extended = _with_integrals(model, integrals)
+    extended = with_integrals(model, integrals)
     schedule = _schedule(extended, changes, times)
     first, visible = schedule[0][1], len(extended.states)
     past = (lambda time: history) if not callable(history) else history
@@ -86,7 +86,7 @@ def simulate(
         if below.any():
             notes.append(f"{name} is declared positive, but is negative from t = {times[below.argmax()]:g}")
     announce(notes)
-    switched = Names({repr(time): Names(dict(values)) for time, values in _changes(model, changes)})
+    switched = Names({repr(time): Names(dict(values)) for time, values in checked_changes(model, changes)})
     settings = Names({"tolerance": tolerance, "changes": switched, "integrals": Names(integrals or {})})
     return Trajectory(model, times, Names(columns), settings, tuple(notes))
 
@@ -111,7 +111,7 @@ def _sound(model: Model, x: Array) -> Array:
     return x
 
 
-def _with_integrals(model: Model, integrals: Mapping[str, str] | None) -> Model:
+def with_integrals(model: Model, integrals: Mapping[str, str] | None) -> Model:
     if not integrals:
         return model
     require(integrals, Mapping, 'integrals as a mapping such as {"cases": "beta*S*I"}')
@@ -121,7 +121,7 @@ def _with_integrals(model: Model, integrals: Mapping[str, str] | None) -> Model:
     return model.updated(equations=integrals)
 
 
-def _changes(model: Model, changes: Any) -> list[tuple[float, dict[str, float]]]:
+def checked_changes(model: Model, changes: Any) -> list[tuple[float, dict[str, float]]]:
     if changes is not None:
         require(changes, Mapping, 'changes as a mapping such as {105: {"beta": 0.1}}')
     checked = []
@@ -134,7 +134,7 @@ def _changes(model: Model, changes: Any) -> list[tuple[float, dict[str, float]]]
 
 def _schedule(model: Model, changes: Any, times: Array) -> Schedule:
     schedule = [(float(times[0]), model)]
-    for time, values in _changes(model, changes):
+    for time, values in checked_changes(model, changes):
         changed = schedule[-1][1].with_parameters(**values)
         if changed._structure is not model._structure:
             raise ModelError("the shape of a memory kernel cannot change during a run")

@@ -52,7 +52,7 @@ class MapJob:
     r0_by: str | None
 
     @numerical
-    def __call__(self, tile: Tile) -> dict[str, Array]:
+    def __call__(self, tile: Tile) -> tuple[Tile, dict[str, Array]]:
         axes = {name: values[part] for (name, values), part in zip(self.axes.items(), tile, strict=True)}
         parameters = cell_parameters(self.model, axes, self.r0_by)
         shape = tuple(map(len, axes.values()))
@@ -69,7 +69,7 @@ class MapJob:
         codes[order] = np.select(
             [np.isnan(roots[order]), roots[order].real < -noise], [Status.FAILED, Status.STABLE], Status.UNSTABLE
         )
-        return {
+        return tile, {
             "abscissa": roots.real.reshape(shape),
             "frequency": roots.imag.reshape(shape),
             "codes": codes.reshape(shape),

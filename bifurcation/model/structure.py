@@ -77,6 +77,17 @@ class Structure:
     def piecewise(self) -> bool:
         return any(node.operation == "select" for node in graph.ordered(self.rates))
 
+    @cached_property
+    def sign_keeping(self) -> Array:
+        """The states that cannot cross zero: the positive ones, and those whose rate has the state as a factor."""
+        keeping = self.positive.copy()
+        for i in np.flatnonzero(~keeping).tolist():
+            state = variable("state", i)
+            keeping[i] = (
+                graph.substitute([self.rates[i]], lambda leaf, state=state: ZERO if leaf is state else leaf)[0] is ZERO
+            )  # type: ignore[misc]
+        return keeping
+
     def expression(self, text: str, extra: Mapping[str, Node] | None = None) -> Node:
         """The graph of a further expression in this model's names."""
         if not isinstance(text, str):

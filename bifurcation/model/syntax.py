@@ -83,8 +83,9 @@ def plain(text: str) -> str:
     return canonical(text).translate(_TYPOGRAPHY).strip()
 
 
-def parse(text: str) -> Tree:
-    parser = _Parser(text)
+def parse(text: str, group: str | None = None) -> Tree:
+    """With `group`, brackets stay in the tree as calls of that name."""
+    parser = _Parser(text, group)
     tree = parser.expression()
     if parser.kind != "end":
         parser.unexpected()
@@ -94,7 +95,8 @@ def parse(text: str) -> Tree:
 class _Parser:
     """Precedence climbing over a stream of tokens."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, group: str | None) -> None:
+        self.group = group
         self.matches, self.length, self.depth = _TOKEN.finditer(text), len(text), 0
         self.kind, self.token, self.place = "start", "", 0
         self.advance()
@@ -159,7 +161,7 @@ class _Parser:
             bracket = self.advance()
             tree = self.expression()
             self.close(bracket, place)
-            return tree
+            return Call(self.group, (tree,), place) if self.group else tree
         found = "the end" if self.kind == "end" else repr(self.token)
         raise PlacedError(f"expected a number, a name or '(', but found {found}", place)
 
@@ -207,11 +209,12 @@ def number_text(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def unparse(tree: Tree, power: str = "^") -> str:
+def unparse(tree: Tree) -> str:
     """Text that parses back to `tree`, with brackets wherever other programs rank the operators differently."""
 
     def operand(node: Tree, level: int) -> str:
-        return text(node) if _level(node) > level and _level(node) != _NEGATION else f"({text(node)})"
+        written = text(node)
+        return written if _level(node) > level and not written.startswith("-") else f"({written})"
 
     def text(node: Tree) -> str:
         if isinstance(node, Number):
@@ -227,7 +230,7 @@ def unparse(tree: Tree, power: str = "^") -> str:
         if node.name == "-":
             return "-" + operand(node.arguments[0], _POWER)
         if node.name == "^":
-            return power.join(operand(argument, _POWER) for argument in node.arguments)
+            return "^".join(operand(argument, _POWER) for argument in node.arguments)
         return f"{node.name}({','.join(map(text, node.arguments))})"
 
     return text(tree)

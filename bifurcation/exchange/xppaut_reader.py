@@ -1,0 +1,331 @@
+"""Reading XPPAUT's .ode files. What cannot be represented is refused by name and line."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from bifurcation import limits
+from bifurcation.errors import ModelError, suggestion
+from bifurcation.exchange import translation
+from bifurcation.exchange.xppaut_writer import MARK, equation_lines, xppaut_names
+from bifurcation.model import syntax
+from bifurcation.model.builder import FUNCTIONS
+from bifurcation.model.files import read_toml
+from bifurcation.model.model import Model
+from bifurcation.model.names import ascii_name
+from bifurcation.model.syntax import Call, Chain, Name, Number, PlacedError, Tree
+
+_NAME = r"[^\W\d]\w*"
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_DIRECTIVE = re.compile(r"([A-Za-z]+)\s+(?=[^\s='(/])(.*)")
+_WORDS = (
+    "parameters",
+    "numbers",
+    "initial",
+    "auxiliary",
+    "set",
+    "only",
+    "bdry",
+    "boundary",
+    "bndry",
+    "options",
+    "done",
+)
+_REFUSED_WORDS = {
+    "global": "global events",
+    "wiener": "noise (wiener)",
+    "markov": "noise (Markov chains)",
+    "volterra": "Volterra equations",
+    "table": "tables",
+    "tabular": "tables",
+    "special": "special operators",
+    "solve": "algebraic equations",
+    "export": "external libraries",
+}
+_REFUSED_FORMS = {
+    r"^#include": "included files",
+    r"\bint\s*[\[{]": "Volterra terms",
+    r"^\w+\s*\(\s*t\s*\+\s*1\s*\)\s*=": "discrete maps",
+    r"^@.*\bmeth\w*\s*=\s*d(?:i\w*)?\b": "discrete maps (meth=discrete)",
+    r"^0\s*=": "algebraic equations",
+    r"^%|^[^@]*\[": "arrays",
+    r"\bsum\s*\(": "sums over arrays",
+}
+_REFUSED_CALLS = {
+    "ran": "noise",
+    "normal": "noise",
+    "poisson": "noise",
+    "shift": "arrays",
+    "ishift": "arrays",
+    "del_shft": "arrays",
+}
+_GROUP = "_"  # brackets become calls of this name, so that the tree shows where they stood
+
+
+@dataclass
+class _Formula:
+    line: int
+    text: str
+    tree: Tree
+
+
+@dataclass
+class _File:
+    declared: dict[str, tuple[str, int]] = field(default_factory=dict)  # folded name -> spelling, line
+    parameters: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, dict[str, _Formula]] = field(default_factory=lambda: {"equations": {}, "definitions": {}})
+    functions: dict[str, tuple[list[str], Tree]] = field(default_factory=dict)
+    initial: list[tuple[str, _Formula]] = field(default_factory=list)
+    auxiliary: list[tuple[str, _Formula]] = field(default_factory=list)
+
+    def declare(self, name: str, line: int) -> str:
+        if name.casefold() in self.declared:
+            earlier, first = self.declared[name.casefold()]
+            raise ModelError(
+                f"line {line}: '{name}' is declared twice; line {first} has '{earlier}', and names ignore case"
+            )
+        self.declared[name.casefold()] = name, line
+        return name
+
+
+def read_ode(text: str) -> dict[str, Any]:
+    """The words of the model in an .ode file."""
+    file, statements = _File(), list(_statements(text))
+    embedded = "\n".join(line.strip()[len(MARK) :] for line in text.split("\n") if line.strip().startswith(MARK))
+    original = Model(**read_toml(embedded)) if embedded else None
+    if original is not None and [line for _, line in statements] == equation_lines(original)[:-1]:
+        return original.to_dict()
+    for number, statement in statements:
+        _read_statement(file, number, statement)
+    if not file.tables["equations"]:
+        raise ModelError("the file has no differential equation, such as x'=-x or dx/dt=-x")
+    if original is None:
+        return _words(file, {})
+    # The equations were edited after the workbench wrote them: they hold, under the original names.
+    names = {new: old for old, new in xppaut_names(original).items() if old[0] != "#"}
+    kept = {
+        word: value
+        for word, value in original.to_dict().items()
+        if word not in ("parameters", "definitions", "equations", "initial")
+    }
+    words = kept | _words(file, names)
+    try:
+        if Model(**words)._structure.stages:
+            raise ModelError("its new infections use a memory kernel")
+    except ModelError as error:
+        raise ModelError(
+            f"the edited equations no longer fit the '{MARK.strip()}' lines at the end ({error}); mend or delete those"
+        ) from None
+    return words
+
+
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """Whole statements without comments, each with the number of its first line, up to `done`."""
+    pending: list[str] = []
+    first, in_set = 0, False
+    for number, raw in enumerate(text.split("\n"), start=1):
+        line = syntax.plain(raw.replace("′", "'").replace("’", "'"))
+        if not line.lower().startswith("#include") and not re.search(r"^[^#]*\bint\s*[\[{]", line, re.IGNORECASE):
+            line = "" if line.startswith('"') else line.partition("#")[0].rstrip()
+        if in_set or (not pending and re.match(r"set\s+[^\s='(][^=]*\{", line, re.IGNORECASE)):
+            first, in_set = first if in_set else number, "}" not in line
+            continue
+        first = first if pending else number
+        pending.append(line.removesuffix("\\"))
+        if not line.endswith("\\"):
+            statement, pending = " ".join(pending).strip() if _is_list(pending[0]) else "".join(pending).strip(), []
+            if statement.lower() in ("d", "do", "don", "done"):
+                return
+            if statement:
+                yield first, statement
+    if in_set or "".join(pending):
+        raise ModelError(f"line {first}: the file ends inside this {'set block' if in_set else 'continued line'}")
+
+
+def _is_list(line: str) -> bool:
+    return bool(_DIRECTIVE.match(line)) or line.rstrip().isalpha()
+
+
+def _refuse(line: int, what: str) -> ModelError:
+    return ModelError(
+        f"line {line}: {what} are not supported"
+        if what.partition(" (")[0].endswith("s")
+        else f"line {line}: {what} is not supported"
+    )
+
+
+def _read_statement(file: _File, line: int, statement: str) -> None:
+    directive = _DIRECTIVE.fullmatch(statement)
+    word = directive[1].lower() if directive else ""
+    meaning = next(
+        (
+            known
+            for known in (*_WORDS, *_REFUSED_WORDS)
+            if word and (known.startswith(word) or known.startswith(word.removesuffix("s") or "?"))
+        ),
+        None,
+    )
+    if meaning in _REFUSED_WORDS:
+        raise _refuse(line, _REFUSED_WORDS[str(meaning)])
+    for pattern, what in _REFUSED_FORMS.items():
+        if re.search(pattern, statement, re.IGNORECASE):
+            raise _refuse(line, what)
+    if statement.startswith("@"):
+        return
+    if directive is None:
+        return _read_assignment(file, line, statement)
+    if meaning is None:
+        raise ModelError(
+            f"line {line}: unknown keyword '{directive[1]}'{suggestion(word, ('par', 'number', 'init', 'aux', 'done'))}"
+        )
+    if meaning == "auxiliary":
+        name, _, text = directive[2].partition("=")
+        file.auxiliary.append((name.strip(), _formula(line, text)))
+    elif meaning in ("parameters", "numbers", "initial"):
+        for name, value in _values(line, directive[2]):
+            if meaning == "initial":
+                file.initial.append((name, _Formula(line, statement, Number(value))))
+            else:
+                file.parameters[file.declare(name, line)] = value
+
+
+def _values(line: int, text: str) -> Iterator[tuple[str, float]]:
+    for entry in filter(None, re.split(r"[,\s]+", "=".join(part.strip() for part in text.split("=")))):
+        name, sign, value = entry.partition("=")
+        if not re.fullmatch(_NAME, name):
+            mend = "; write decimals with a point, as in 0.5" if name[:1].isdigit() else ""
+            raise ModelError(f"line {line}: expected name=number, but found '{entry[:40]}'{mend}")
+        if sign and not _NUMBER.fullmatch(value):
+            raise ModelError(
+                f"line {line}: '{entry[:40]}' is not name=number, and XPPAUT would read only its first digits; "
+                f"for a formula write !{name}=..."
+            )
+        yield name, float(value or 0)
+
+
+def _read_assignment(file: _File, line: int, statement: str) -> None:
+    left, sign, text = statement.partition("=")
+    left = re.sub(r"\s+", "", left) if not re.search(r"\w\s+\w", left) else left
+    if not sign:
+        raise ModelError(f"line {line}: expected an equation or a keyword, but found '{statement[:40]}'")
+    if found := re.fullmatch(rf"({_NAME})'|[dD]({_NAME})/[dD][tT]", left):
+        file.tables["equations"][file.declare(found[1] or found[2], line)] = _formula(line, text)
+        if len(file.tables["equations"]) > limits.STATES:
+            raise ModelError(f"line {line}: the model has more than {limits.STATES} states, which is the limit")
+    elif found := re.fullmatch(rf"({_NAME})\(0\)", left):
+        file.initial.append((found[1], _formula(line, text)))
+    elif found := re.fullmatch(rf"({_NAME})\(({_NAME}(?:,{_NAME})*)\)", left):
+        file.functions[file.declare(found[1], line).casefold()] = found[2].split(","), _formula(line, text).tree
+    elif found := re.fullmatch(rf"!?({_NAME})", left):
+        file.tables["definitions"][file.declare(found[1], line)] = _formula(line, text)
+    else:
+        raise ModelError(
+            f"line {line}: cannot read the left side '{left[:40]}'; expected x', dx/dt, x(0), f(x) or a name"
+        )
+
+
+def _formula(line: int, text: str) -> _Formula:
+    text = text.strip()
+    # Neither change moves a character, so that the places in messages stay right.
+    text = re.sub(r"\)\s*(?:then|else)\s*\(", lambda match: ",".ljust(len(match[0])), text, flags=re.IGNORECASE)
+    try:
+        return _Formula(line, text, syntax.rewrite(syntax.parse(text, group=_GROUP), _unambiguous))
+    except PlacedError as error:
+        raise error.explain(f"line {line}", text) from None
+
+
+def _unambiguous(node: Tree) -> Tree:
+    """Refuse the forms that XPPAUT groups differently from print: it reads a+b>c as a+(b>c), and a^b^c as (a^b)^c."""
+    if isinstance(node, Chain) and node.operators[0] not in ("+", "-", "*", "/"):
+        looser = ("+", "-", "*", "/") if node.operators[0] in ("&", "|") else ("+", "-", "*", "/", "^")
+        for part in node.arguments:
+            sign = part.operators[0] if isinstance(part, Chain) else part.name if isinstance(part, Call) else ""
+            if sign in looser:
+                raise PlacedError(
+                    f"XPPAUT applies '{node.operators[0]}' before the '{sign}' beside it; add brackets", node.place
+                )
+    if (
+        isinstance(node, Call)
+        and node.name == "^"
+        and isinstance(node.arguments[1], Call)
+        and node.arguments[1].name == "^"
+    ):
+        raise PlacedError("XPPAUT reads a^b^c as (a^b)^c; add brackets", node.place)
+    return node
+
+
+def _words(file: _File, renames: dict[str, str]) -> dict[str, Any]:
+    for name, formula in file.auxiliary:
+        if not (isinstance(formula.tree, Name) and formula.tree.name.casefold() == name.casefold()):
+            name = name if re.fullmatch(_NAME, name) else ascii_name(name)
+            file.tables["definitions"][
+                file.declare(f"{name}_aux" if name.casefold() in file.declared else name, formula.line)
+            ] = formula
+    spelling = {key: renames.get(name, name) for key, (name, _) in file.declared.items() if key not in file.functions}
+    states = {spelling[name.casefold()] for name in file.tables["equations"]}
+    inliner = translation.Inliner(file.functions, str.casefold)
+
+    def text_of(formula: _Formula) -> str:
+        try:
+            return syntax.unparse(
+                syntax.rewrite(inliner.inline(formula.tree), lambda node: _ours(node, spelling, states))
+            )
+        except PlacedError as error:
+            raise error.explain(f"line {formula.line}", formula.text) from None
+
+    words: dict[str, Any] = {
+        word: {spelling[k.casefold()]: text_of(f) for k, f in table.items()} for word, table in file.tables.items()
+    }
+    words |= {
+        "parameters": {spelling[name.casefold()]: value for name, value in file.parameters.items()},
+        "initial": {},
+    }
+    for name, formula in file.initial:
+        if spelling.get(name.casefold()) not in states:
+            raise ModelError(
+                f"line {formula.line}: '{name}' has an initial value but is not a state{suggestion(name, states)}"
+            )
+        if any(isinstance(node, Name) and node.name.lower() == "t" for node in syntax.walk(formula.tree)):
+            raise ModelError(
+                f"line {formula.line}: a history that depends on t is not supported here; give simulate() a history"
+            )
+        text = text_of(formula)
+        words["initial"][spelling[name.casefold()]] = float(text) if _NUMBER.fullmatch(text) else text
+    return words
+
+
+def _ours(node: Tree, spelling: dict[str, str], states: set[str]) -> Tree:
+    """One node of XPPAUT's language in ours."""
+    if isinstance(node, Number | Chain):
+        return node
+    key = node.name.casefold()
+    if isinstance(node, Name):
+        if key == "pi" and key not in spelling:
+            return Number(3.141592653589793) if "pi" in spelling.values() else Name("pi")
+        if key not in spelling and key != "t":
+            raise PlacedError(f"unknown name '{node.name}'{suggestion(node.name, spelling.values())}", node.place)
+        return Name(spelling.get(key, key))
+    if key == _GROUP and len(node.arguments) == 1:
+        return node.arguments[0]
+    if key == "delay":
+        if len(node.arguments) != 2 or not (isinstance(node.arguments[0], Name) and node.arguments[0].name in states):
+            raise PlacedError("write delay(state, time)", node.place)
+        return Call(node.arguments[0].name, (Chain(("-",), (Name("t"), node.arguments[1])),))
+    if key == "not" and len(node.arguments) == 1:
+        return Chain(("==",), (node.arguments[0], Number(0.0)))
+    if key in _REFUSED_CALLS:
+        raise PlacedError(f"{node.name}() stands for {_REFUSED_CALLS[key]}, which is not supported", node.place)
+    key = {"if": "where"}.get(key, key)
+    if key not in FUNCTIONS or key in states:
+        mend = (
+            f"; for a product write {node.name}*(...)"
+            if key in spelling
+            else suggestion(key, filter(str.isalnum, FUNCTIONS))
+        )
+        raise PlacedError(f"the function '{node.name}' is unknown or not supported{mend}", node.place)
+    if FUNCTIONS[key][0] not in (None, len(node.arguments)):
+        raise PlacedError(f"{node.name} has the wrong number of arguments", node.place)
+    return Call(key, node.arguments)

@@ -1,0 +1,122 @@
+"""Many simulations over sampled parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bifurcation import limits
+from bifurcation.analysis.arguments import require_model
+from bifurcation.analysis.branches import announce
+from bifurcation.analysis.simulation import checked_changes, increasing, simulate, with_integrals
+from bifurcation.errors import BifurcationError, BifurcationWarning, ModelError, suggestion
+from bifurcation.model.model import Model
+from bifurcation.model.names import Names
+from bifurcation.model.text import FilePath
+from bifurcation.parallel import run_tiles
+from bifurcation.results.base import Blank
+from bifurcation.results.runs import Ensemble
+from bifurcation.uncertainty.sampling import batches, drawn, quantile_function
+from continuation.arrays import Array
+
+_TOLERANCE = 1e-8
+
+
+def ensemble(
+    model: Model,
+    samples: Mapping[str, Any],
+    times: Any,
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    redraw: Mapping[str, Any] | None = None,
+    initial: Mapping[str, float] | None = None,
+    changes: Mapping[float, Mapping[str, float]] | None = None,
+    integrals: Mapping[str, str] | None = None,
+    outputs: Sequence[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    store: FilePath | None = None,
+    progress: bool | None = None,
+) -> Ensemble:
+    """One simulation for each sample. All draws are made first, so the workers do not affect the result.
+
+    `samples` maps parameters to arrays of values, or to (low, high) or SciPy distributions, from which `runs` values
+    are drawn as a Latin hypercube. The parameters in `redraw` are drawn anew for each step between `times`.
+    """
+    require_model(model)
+    times = increasing(times)
+    values, runs = drawn(model, samples, runs, seed)
+    extended = with_integrals(model, integrals)
+    extended._state_vector(initial)
+    known = [*extended.states, *model.definitions]
+    outputs = [outputs] if isinstance(outputs, str) else list(outputs or known)
+    for name in outputs:
+        if name not in known:
+            raise ModelError(f"unknown output '{name}'{suggestion(name, known)}")
+    if runs * len(times) * len(outputs) > (
+        most := 10 * limits.CELLS_IN_MEMORY if store is None else limits.CELLS_IN_STORE
+    ):
+        raise ModelError(
+            f"the ensemble would hold more than {most:,} values, which is the limit; keep fewer times or outputs"
+        )
+    random = np.random.default_rng([seed, 1])
+    for name, given in (redraw or {}).items():
+        if model._parameter(name) in values:
+            raise ModelError(f"{name} is both in samples and in redraw")
+        values[model._parameter(name)] = quantile_function(name, given)(random.random((runs, len(times) - 1)))
+    if not values:
+        raise ModelError("an ensemble needs at least one parameter in samples or in redraw")
+    switches = checked_changes(model, changes)
+    recorded = {"initial": Names(initial or {}), "integrals": Names(integrals or {})}
+    settings = Names(
+        {"seed": seed, "tolerance": _TOLERANCE, "changes": Names({repr(t): Names(v) for t, v in switches}), **recorded}
+    )
+    columns = Names(dict.fromkeys(outputs, Blank((runs, len(times)), np.float64(np.nan))))
+    blank = Ensemble(model, times, Names(values), columns, Blank((runs,), np.True_), settings)  # type: ignore[arg-type]
+    job = _Runs(model, times, initial, dict(switches), integrals, outputs)
+    tiles = [(part, {name: array[part] for name, array in values.items()}) for part in batches(runs)]
+    result = run_tiles(
+        job, tiles, blank, "ensemble", workers=workers, client=client, store=store, progress=progress, threads=False
+    )
+    result = replace(result, notes=result._failures())
+    announce(result.notes)
+    return result
+
+
+@dataclass(frozen=True)
+class _Runs:
+    model: Model
+    times: Array
+    initial: Mapping[str, float] | None
+    changes: Mapping[float, Mapping[str, float]]
+    integrals: Mapping[str, str] | None
+    outputs: Sequence[str]
+
+    def __call__(self, tile: tuple[slice, Mapping[str, Array]]) -> tuple[slice, dict[str, Array]]:
+        part, samples = tile
+        columns = np.full((len(self.outputs), part.stop - part.start, len(self.times)), np.nan)
+        failed = np.zeros(part.stop - part.start, dtype=bool)
+        for run in range(len(failed)):
+            fixed = {name: array[run] for name, array in samples.items() if array.ndim == 1}
+            changes = {time: dict(values) for time, values in self.changes.items()}
+            for name in samples.keys() - fixed.keys():
+                for time, value in zip(self.times.tolist(), samples[name][run], strict=False):
+                    changes.setdefault(time, {})[name] = value
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("error", BifurcationWarning)  # a run in doubt counts as failed
+                    model = self.model.with_parameters(**fixed)
+                    found = simulate(
+                        model, self.times, self.initial, changes, integrals=self.integrals, tolerance=_TOLERANCE
+                    )
+                columns[:, run] = [found[name] for name in self.outputs]
+            except (BifurcationError, BifurcationWarning):
+                failed[run] = True
+        return part, {"failed": failed} | {
+            f"columns/{name}": column for name, column in zip(self.outputs, columns, strict=True)
+        }
