@@ -22,6 +22,7 @@ _DIFFERENCE = 1e-6
 
 class CycleCurveSystem(CycleSystem):
     fold_kind = branch_kind = None
+    noise_ceiling = 2e-5  # near a generalized Hopf point, the multiplier hardly senses the fold
     kind: str
     across: Array  # a direction on the surface of cycles that leaves the curve
 
@@ -57,7 +58,15 @@ class CycleCurveSystem(CycleSystem):
     def solve(self, u: Array, row: Array, gap: float) -> Step:
         if not self.orbit.period(u) > 0:
             raise ConvergenceError("the period is not positive")
-        (correction, along, across), _, _ = self.bordered(u, [row, self.across * self.metric], gap)
+        # The multipliers of a small cycle are so sensitive that they mean something only very near the surface.
+        rows, start = [row, self.across * self.metric], u
+        for _ in range(6):
+            (correction, along, across), _, _ = self.bordered(u, rows, gap * (u is start))
+            if not 1e-5 < self.norm(correction) < 1:
+                break
+            u = u + correction
+        else:
+            raise ConvergenceError("Newton's method did not converge")
         value = self._condition(u)
 
         def slope(direction: Array) -> float:
@@ -65,7 +74,7 @@ class CycleCurveSystem(CycleSystem):
             return (self._condition(u + step * direction) - value) / step
 
         unit = across / slope(across)
-        return Step(correction - (value + slope(correction)) * unit, along - slope(along) * unit, 1.0, 0.0)
+        return Step(u - start + correction - (value + slope(correction)) * unit, along - slope(along) * unit, 1.0, 0.0)
 
     def renew(self, node: Node) -> Node:
         renewed = super().renew(node)

@@ -11,11 +11,11 @@ from typing import Self
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.errors import ConvergenceError
 from continuation.mesh import MOST_INTERVALS, Mesh
 from continuation.orbit import Floquet, Orbit
 from continuation.scales import Ruler
 from continuation.system import (
-    NOISE_CEILING,
     STEP_TOLERANCE,
     TIGHT_TOLERANCE,
     Ending,
@@ -112,7 +112,7 @@ class CycleSystem(System):
                 u = u + min(1.0, 0.5 / size) * correction
                 if not system.orbit.period(u) > 0:
                     raise ConvergenceError("the period has collapsed")
-            if not size < NOISE_CEILING:
+            if not size < self.noise_ceiling:
                 raise ConvergenceError("Newton's method did not converge")
             node, mesh = Node(system, u, u), system.orbit.mesh
             if system.excess(node).max() <= 1:

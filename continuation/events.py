@@ -8,7 +8,7 @@ import numpy as np
 from continuation.crossings import count_change, crossings, rank_test, ranked
 from continuation.errors import ConvergenceError
 from continuation.segment import Segment, Test
-from continuation.system import Event, Node
+from continuation.system import TIGHT_TOLERANCE, Event, Node
 
 GUARD_NOISE = 1e-10
 TANGENT_NOISE = 1e-8
@@ -70,7 +70,10 @@ def _regular_events(segment: Segment) -> list[Event]:
         slopes = a.tangent[index] / system.scale[index], b.tangent[index] / system.scale[index]
         if slopes[0] * slopes[1] <= 0 and abs(slopes[0] - slopes[1]) > TANGENT_NOISE:
             position = segment.zero(lambda node, index=index: node.tangent[index])  # type: ignore[misc]
-            if not (system.branch_kind and near(position, system.branch_kind)):
+            value, resolution = segment.node(position).u[index], TIGHT_TOLERANCE * system.scale[index]
+            if not (system.branch_kind and near(position, system.branch_kind)) and all(
+                abs(e.node.u[index] - value) > resolution for _, e in found if e.kind
+            ):
                 # With no root crossing, the branch is only so steep that rounding turned its tangent.
                 add(system.fold_kind if ranks or a.sign != b.sign else None, position)
     zero_explained = any(event.kind for _, event in found)
@@ -84,11 +87,11 @@ def _regular_events(segment: Segment) -> list[Event]:
                 on_bound = any(segment.node(position).u[k.index] in (k.low, k.high) for k in system.limits)
                 if kind != system.branch_kind or (not zero_explained and (len(ranks) > 1 or on_bound)):
                     add(kind, position, exponent)
-    for kind, first in a.tests.items():
-        last = b.tests[kind]
-        if first * last < 0:
-            position = segment.zero(lambda node, kind=kind: node.tests[kind])  # type: ignore[misc]
-            if abs(segment.node(position).tests[kind]) <= 1e-2 * max(abs(first), abs(last)):  # else a pole
+    for kind, (first, noise) in a.tests.items():
+        last = b.tests[kind].value
+        if first * last < 0 and abs(first - last) > noise + b.tests[kind].noise:
+            position = segment.zero(lambda node, kind=kind: node.tests[kind].value)  # type: ignore[misc]
+            if abs(segment.node(position).tests[kind].value) <= 1e-2 * max(abs(first), abs(last)):  # else a pole
                 add(kind, position)
     for before, after in pairwise(sorted(position for position, _ in found)):
         if after - before > 1e-9:

@@ -177,8 +177,8 @@ def _growth(segment: Segment) -> float:
         if excess > 1:
             raise ConvergenceError("a root moves too fast near the axis")
         growth = min(growth, 0.8 / math.sqrt(excess + 1e-12))
-    for kind, last in b.tests.items():  # do not stride past a place where a test function heads for zero
-        ratio = last / a.tests[kind] if a.tests[kind] else 0.0
+    for kind, (last, noise) in b.tests.items():  # do not stride past a place where a test function heads for zero
+        ratio = last / a.tests[kind].value if abs(a.tests[kind].value) > noise else 0.0
         if 0 < ratio < 1:
             growth = min(growth, max(1.5 * ratio / (1 - ratio), 0.02 / segment.length))
     return max(growth, 0.5)

@@ -94,7 +94,13 @@ class _Integration:
         return rates[0, : len(y)], jacobian[0, : len(y)]
 
     def failure(self, field: Field) -> ConvergenceError:
-        rates = self._linearise(field, self.time, self.y)[0] / np.where(self.logged, 1.0, np.abs(self.y) + self.sizes)
+        rates = self._linearise(field, self.time, self.y)[0]
+        ahead = self._linearise(field, self.time, self.y + 1e-6 * (self.time - self.times[0]) * rates)[0]
+        rates = rates / np.where(self.logged, 1.0, np.abs(self.y) + self.sizes)
+        if (
+            np.abs(rates).max() * (self.time - self.times[0]) < 1e8
+        ):  # no blow-up: the edge of a root's or a log's domain
+            rates = np.where(np.isnan(ahead), np.nan, rates)
         huge = np.where(self.logged, self.y, np.log(np.abs(self.y))) > LARGEST_LOG
         return failure(self.time, self.y, self.logged, np.where(huge, np.inf, rates), self.names)
 

@@ -83,7 +83,12 @@ class Segment:
         return pieces
 
     def _clear_node(self, s: float, reach: float) -> Node:
-        return self.a if s < 0.1 * reach else self.b if s > 1 - 0.1 * reach else self.node(s)
+        """A node beside a singular point. Its tangent is sensitive, so it is taken once more at the solution itself."""
+        node = self.a if s < 0.1 * reach else self.b if s > 1 - 0.1 * reach else self.node(s)
+        step = self.system.solve(node.u, node.tangent * self.system.metric, 0.0)
+        if self.system.norm(step.tangent - node.tangent) < 1e-2:
+            node.tangent = step.tangent / self.system.norm(step.tangent)
+        return node
 
 
 def chord_between(system: System, first: Array, last: Array) -> Segment:

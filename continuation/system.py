@@ -15,7 +15,6 @@ from continuation.errors import ConvergenceError
 # Newton converges quadratically, so the error left is about the square of the last correction.
 STEP_TOLERANCE = 2e-7
 TIGHT_TOLERANCE = 1e-10
-NOISE_CEILING = 1e-7  # a correction this small that no longer shrinks is rounding noise
 MAX_ITERATIONS = 12
 SLOPE_STEP = 1e-6
 
@@ -47,6 +46,13 @@ class Spectrum(NamedTuple):
         return bool((self.values.real < -self.noise).all())
 
 
+class Reading(NamedTuple):
+    """The value of a test function, and the size below which its sign is only rounding."""
+
+    value: float
+    noise: float = 0.0
+
+
 class Ending(NamedTuple):
     reason: str
     complete: bool = True
@@ -64,6 +70,7 @@ class System(ABC):
     fold_kind: str | None = None
     branch_kind: str | None = None
     piecewise = False
+    noise_ceiling = 1e-7  # a correction this small that no longer shrinks is rounding noise
     imperfection = 1e-9  # a gap between two branches up to this size is discretisation or rounding error
     coincidence = 1e-5  # points closer than this along the branch are one, if one of them is a branch point
 
@@ -90,7 +97,7 @@ class System(ABC):
         moved = self.spectrum(u).values
         return moved[np.abs(values[:, None] - moved).argmin(axis=1)] if len(moved) else values
 
-    def tests(self, node: Node) -> dict[str, float]:
+    def tests(self, node: Node) -> dict[str, Reading]:
         """Further functions whose sign changes mark special points, by kind."""
         return {}
 
@@ -163,7 +170,7 @@ class Node:
         return self.known["slopes"]
 
     @property
-    def tests(self) -> dict[str, float]:
+    def tests(self) -> dict[str, Reading]:
         if "tests" not in self.known:
             self.known["tests"] = self.system.tests(self)
         return self.known["tests"]
@@ -210,12 +217,12 @@ def correct(
     for iteration in range(1, MAX_ITERATIONS + 1):
         step = system.solve(u, row, 0.0)
         size = float(np.abs(step.correction / system.scale).max())
-        if not size < 10 or (iteration > 2 and size > max(previous, NOISE_CEILING)):
+        if not size < 10 or (iteration > 2 and size > max(previous, system.noise_ceiling)):
             break
         u = u + step.correction
         if fixed is not None:
             u[fixed] = guess[fixed]
-        if size < tolerance or NOISE_CEILING > size > 0.5 * previous:
+        if size < tolerance or system.noise_ceiling > size > 0.5 * previous:
             return Node.of(system, u, step, heading, iteration)
         previous = size
     raise ConvergenceError("Newton's method did not converge")

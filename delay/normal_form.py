@@ -11,9 +11,8 @@ from scipy.linalg import lapack
 
 from continuation.arrays import Array
 from continuation.field import Field
+from continuation.system import Reading
 from delay.characteristic import Characteristic
-
-_CANCELLED = 1e-10  # a sum this small beside its terms is zero
 
 
 class Expansion:
@@ -48,21 +47,17 @@ class Expansion:
     def null_vectors(self, root: complex) -> tuple[Array, Array]:
         """q and p with Delta q = 0 and p Delta = 0, each of unit length in the scaled states."""
         matrix = self.scaled(self.characteristic.matrix(root))
-        rows = 1 / (np.abs(matrix).max(axis=1) + 1e-4 * np.abs(matrix).max() + 1e-300)
+        rows = 1 / (np.abs(matrix).max(axis=1) / (np.abs(matrix).max() or 1.0) + 1e-4)
         left, _, right = np.linalg.svd(matrix * rows[:, None])
         p = left[:, -1].conj() * rows
         return right[-1].conj() * self.sizes, p / np.linalg.norm(p) / self.sizes
 
-    def quadratic(self, q: Array, p: Array) -> float:
-        """p B(q, q) at a zero root; exactly zero if its terms cancel, as by symmetry."""
+    def quadratic(self, q: Array, p: Array) -> Reading:
+        """p B(q, q) at a zero root. The Jacobian's own size tells a small curvature from one that symmetry makes zero."""
         direction = self.history(q, 0.0)
         terms = self.field.derivative(self.z, direction, direction) * p
-        # The Jacobian's own size is the yardstick: a curvature far below it is rounding noise.
-        yardstick = (
-            np.abs(terms).sum()
-            + np.abs(p) @ np.abs(self.jacobian[: len(q)]) @ np.abs(direction) * np.abs(q / self.sizes).max()
-        )
-        return float(terms.sum()) if abs(terms.sum()) > _CANCELLED * yardstick else 0.0
+        linear = np.abs(p) @ np.abs(self.jacobian[: len(q)]) @ np.abs(direction) * np.abs(q / self.sizes).max()
+        return Reading(float(terms.sum()), float(1e-11 * np.abs(terms).sum() + 1e-13 * linear))
 
     def lyapunov(self, frequency: float, visible: int, vectors: tuple[Array, Array] | None = None) -> float:
         """Re c1/frequency, with the first `visible` components of the eigenvector of unit length."""

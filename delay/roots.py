@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from continuation.arrays import Array
 from continuation.errors import BifurcationError, ConvergenceError
 from delay import determinant
 from delay.characteristic import Characteristic
+from delay.polishing import distinct_roots
 from delay.pseudospectral import eigenvalues, estimates
 
 MAX_ROOTS = 2000
@@ -97,64 +100,36 @@ class _Census:
             )
             if self.count != determinant.UNCOUNTED or self.reach * self.longest > MAX_ROOTS:
                 break
-        self.unit = min(self.bound, 1 / self.longest)
 
     def roots(self) -> Array:
         if self.count == 0:
             return _NO_ROOTS
-        for attempt, extra in enumerate((0, 8, 24, 60)):
-            upper = np.concatenate([self._window(*window, extra) for window in self._windows(attempt)])
-            roots = np.concatenate([upper, upper[upper.imag > 0].conj()])
-            if len(roots) < self.count:
-                roots = np.concatenate([roots, self._far_right(roots)])
-            if len(roots) == self.count:
-                return roots
+        rate = determinant.balance(self.system, 0.0, 12)
+        unit = min(rate, 1 / self.longest)
+        for extra in (0, 8, 24, 60):
+            guesses = np.concatenate(list(self._estimates(extra, rate)))
+            for upper in distinct_roots(self.system, guesses, unit):
+                upper = upper[upper.real > self.line]
+                roots = np.concatenate([upper, upper[upper.imag > 0].conj()])
+                if len(roots) == self.count:
+                    return roots
         raise ConvergenceError(f"{self.count} roots lie right of {self.line:.6g}, but {len(roots)} could be resolved")
 
-    def _far_right(self, found: Array) -> Array:
-        """Roots so far right that the delays hardly move them. There the estimates mingle with spurious ones."""
-        guesses = eigenvalues(self.system.current)
-        guesses = guesses[(guesses.real - self.line) * self.longest > 10]
-        roots = determinant.polish_all(self.system, guesses, self.unit, self.work)[0]
-        distance = np.abs(roots[:, None] - found).min(axis=1, initial=np.inf)
-        return roots[(np.abs(roots - guesses) < 1e-2 * np.abs(guesses)) & (distance > 1e-6 * np.abs(guesses))]
-
-    def _windows(self, attempt: int) -> list[tuple[complex, float, float, float]]:
-        """Centre, radius, bottom and top of strips that cover the roots. Cost grows with their number, not its cube."""
-        height = (_WINDOW + 3.7 * attempt) / self.longest
-        reach = self.reach * (1 + attempt) + 2 / self.longest
-        if self.bound * self.longest < 1e-3:  # a short delay: its own roots are far off, and would swamp the matrix
-            return [(0.0, 0.0, 0.0, np.inf)]
-        fast = eigenvalues(self.system.current)  # oscillations too quick for the delays to have influence
+    def _estimates(self, extra: int, rate: float) -> Iterator[Array]:
+        """From strips of equal height up the line, so that cost grows with the number of roots and not its cube."""
+        system, line, unit = self.system, self.line, 1 / self.longest
+        height, reach = _WINDOW * unit, self.reach * (1 + extra / 16) + 2 * unit
         strips = set(range(round(reach / height) + 1))
-        for root in fast[(fast.imag > reach) & (fast.real > self.line - 1 / self.longest)]:
-            strips.update((round(root.imag / height - 0.1), round(root.imag / height + 0.1)))
-        first = (self.line, height / 2 if len(strips) > 1 else min(reach, height / 2), 0.0, height / 2)
-        others = [
-            (complex(self.line, k * height), height / 2, (k - 0.5) * height, (k + 0.5) * height) for k in strips if k
-        ]
-        return [first, *others]
-
-    def _window(self, centre: complex, radius: float, bottom: float, top: float, extra: int) -> Array:
-        """The roots in one strip of the upper half-plane, the real axis included."""
-        system, margin = self.system, 0.05 / self.longest
-        if radius:
-            guesses = estimates(system, centre, radius, extra)
-        else:
-            guesses = eigenvalues(np.linalg.solve(system.slope(0.0), -system.matrix(0.0)))
-        near = (guesses.real > self.line - margin) & (guesses.imag > bottom - margin) & (guesses.imag < top + margin)
-        guesses = guesses[near]
-        roots, simple = determinant.polish_all(system, guesses, self.unit, self.work)
-        sizes = np.maximum(np.abs(guesses), self.unit)
-        gaps = np.abs(guesses[:, None] - guesses) + np.diag(np.full(len(guesses), np.inf))
-        moved = np.abs(roots - guesses)
-        # A spurious eigenvalue travels far, or onto a root that a nearer estimate has.
-        genuine = simple & (moved < np.minimum(0.4 * gaps.min(axis=1, initial=np.inf), 0.02 * sizes))
-        # Newton's method cannot part a multiple root, but the mean of its estimates is accurate.
-        settled = moved < 1e-3 * sizes
-        together = (gaps < 5 * (moved + moved[:, None]) + 1e-10 * sizes) & settled & settled[:, None]
-        for k in np.flatnonzero(together.any(axis=1)):
-            roots[k] = (guesses[k] + guesses[together[k]].sum()) / (1 + together[k].sum())
-            genuine[k] = extra > 0  # nothing polishes the mean, so it needs the higher degree
-        roots = np.where(np.abs(roots.imag) < 1e-14 * sizes, roots.real, roots)
-        return roots[genuine & (roots.real > self.line) & (roots.imag >= bottom) & (roots.imag < top)]
+        undelayed = eigenvalues(system.current)
+        # The delays hardly move a root that is far right, or a fast oscillation beyond their reach.
+        yield undelayed[(undelayed.real - line > 5 * unit) & (undelayed.imag >= 0)]
+        for root in undelayed[(undelayed.imag > reach) & (undelayed.real > line - unit)]:
+            strips.add(round(root.imag / height))
+        if rate < 1e-2 * unit:  # to first order in a short delay, whose own roots would swamp the slow ones
+            yield eigenvalues(np.linalg.solve(system.slope(0.0), -system.matrix(0.0)))
+        radius = height / 2 if len(strips) > 1 else min(reach, height / 2)
+        centres = [complex(line, k * height) if k else line for k in strips] + [0.0] * bool(line < -3 * unit)
+        for centre in centres:
+            found = estimates(system, centre, radius, extra)
+            inside = np.abs(found.imag - centre.imag) < height / 2 + 2 * unit
+            yield found[inside & (found.imag >= 0) & (found.real > line - 0.1 * unit)]

@@ -20,7 +20,7 @@ from continuation.cycles import SHRUNK
 from continuation.follower import Path, follow, follow_both_ways
 from continuation.system import Ending, first_node
 
-_FIRST_AMPLITUDES = (0.03, 0.01, 0.1, 0.003)  # the multiplier senses the fold only as the amplitude squared
+_FIRST_AMPLITUDES = (0.05, 0.015, 0.15, 0.005)  # the multiplier senses the fold only as the amplitude squared
 
 
 def continue_cycle_curve(point: SpecialPoint, vary: Ranges) -> Branch:

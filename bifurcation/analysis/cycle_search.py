@@ -19,7 +19,8 @@ from bifurcation.results.solutions import Cycle, Solution
 from bifurcation.systems.steady import sizes_at
 from continuation.arrays import Array
 from continuation.cycles import CycleSystem
-from continuation.logs import to_coordinates
+from continuation.integration import Run
+from continuation.logs import to_coordinates, to_states
 from continuation.mesh import Mesh
 
 _SAMPLES = 6001
@@ -51,12 +52,12 @@ def find_cycle(model: Model, start: Mapping[str, float] | Solution | None = None
                 f"period must be positive, and for a forced model a whole multiple of the forcing period; got {period:g}"
             )
         period = round(turns) * model._period if model._period else period
-    cycle = _search(model, x, period, near=start is not None)
+    cycle = search_cycle(model, x, period, near=start is not None)
     announce(cycle.notes)
     return cycle
 
 
-def _search(model: Model, x: Array, period: float | None, near: bool) -> Cycle:
+def search_cycle(model: Model, x: Array, period: float | None, near: bool) -> Cycle:
     span = 4 * (period or model._period or _time_scale(model, x))
     fallback = None
     for doubling in range(_DOUBLINGS):
@@ -102,8 +103,7 @@ class _Track:
         self.times = np.linspace(0, span, count)
         result = run([(0.0, model)], x, lambda time: x, self.times, _TOLERANCE, [])
         self.logged = result.logged[-1]
-        coordinates = np.where(result.logged, result.coordinates, to_coordinates(result.coordinates, self.logged))
-        self.coordinates = np.where(self.logged & (result.states == 0) & ~result.logged, coordinates[1], coordinates)
+        self.coordinates = self._coordinates(result)
         self.spline = CubicSpline(self.times, self.coordinates)
         late = self.coordinates[count // 2 :]
         self.swing = np.ptp(late, axis=0)
@@ -140,25 +140,41 @@ class _Track:
         for length in lengths[: 1 if from_start else 6]:
             yield (0.0 if from_start else self.span - length), float(length)
 
+    def _closed(self, begin: float, length: float, shares: Array) -> Array:
+        """A piece of the run, tilted so that its ends meet."""
+        times = begin + length * np.concatenate([[0.0, 1.0], shares])
+        first = max(int(np.searchsorted(self.times, begin)) - 1, 0)
+        state = to_states(self.coordinates[first], self.logged)
+        if self.model._delays.any() or not (state[self.logged] > 0).all():
+            values = self.spline(times)
+        else:  # an ODE can be run again for just these times, which resolves any spike between the samples
+            instants, places = np.unique(np.append(times, self.times[first]), return_inverse=True)
+            again = run([(instants[0], self.model)], state, lambda time: state, instants, _TOLERANCE, [])
+            values = self._coordinates(again)[places[:-1]]
+        return values[2:] - shares[:, None] * (values[1] - values[0])
+
+    def _coordinates(self, result: Run) -> Array:
+        coordinates = np.where(result.logged, result.coordinates, to_coordinates(result.coordinates, self.logged))
+        return np.where(self.logged & ~result.logged & (result.coordinates == 0), coordinates[1], coordinates)
+
     def solved(self, begin: float, length: float, fixed_period: bool) -> Cycle | None:
         """The cycle that Newton's method finds from a piece of the run."""
         model, forced = self.model, self.model._period is not None
-        gap = self.spline(begin + length) - self.spline(begin)
-
-        def guess(mesh: Mesh) -> Array:
-            return self.spline(begin + length * mesh.times) - mesh.times[:, None] * gap
-
-        # Fit the mesh to the piece itself, since its slope jumps where the closed guess meets.
         mesh = Mesh.uniform(20)
-        for _ in range(3):
-            values, middles = guess(mesh), mesh.edges[:-1] + 0.4 * mesh.widths
-            error = np.abs(
-                mesh.interpolate(values, middles) - (self.spline(begin + length * middles) - middles[:, None] * gap)
+        for attempt in range(8):  # fit the mesh to the piece
+            middles = mesh.edges[:-1] + 0.4 * mesh.widths
+            values, between = np.split(
+                self._closed(begin, length, np.concatenate([mesh.times, middles])), [len(mesh.times)]
             )
             spans = np.maximum(np.ptp(values, axis=0), 1e-4 * self.sizes)
-            mesh = mesh.adapted((error / np.where(self.logged, np.minimum(spans, 2), spans)).max(axis=1) / 1e-6)
+            error = (
+                np.abs(mesh.interpolate(values, middles) - between) / np.where(self.logged, np.minimum(spans, 2), spans)
+            ).max(axis=1)
+            if attempt == 7 or (attempt > 1 and error.max() < 1e-4):
+                break
+            mesh = mesh.adapted(error / 3e-6)
         try:
-            system, u = cycle_system(CycleSystem, model, {}, mesh, guess(mesh), self.logged, length)
+            system, u = cycle_system(CycleSystem, model, {}, mesh, values, self.logged, length)
             node = system.isolated(u)
         except ConvergenceError:
             return None

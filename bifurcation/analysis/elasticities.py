@@ -90,7 +90,9 @@ def _equilibrium_motion(model: Model, x: Array, free: Sequence[str], unknown: Ar
     field, n = field_of(model, free), len(x)
     jacobian = field.linearise_steady(np.concatenate([x, field.parameters[field.free]]))[1][:n] @ field.gather
     motion = np.vstack([np.zeros((n, len(free))), np.eye(len(free))])
-    unknown = unknown & jacobian.any(axis=1)  # a state with no dynamics here, as R in an SIR model, stays put
+    unknown = unknown & jacobian[:, :n][:, unknown].any(
+        axis=1
+    )  # a state with no dynamics here, as R in an SIR model, stays put
     if unknown.any():
         rows, sizes = jacobian[unknown], sizes_at(model, field, x)[unknown]
         motion[:n][unknown] = _solve_scaled(rows[:, :n][:, unknown], -rows[:, n:], sizes, "the equilibrium")

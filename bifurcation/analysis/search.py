@@ -138,6 +138,11 @@ class Search:
         )
         return (np.abs(first - second) <= tolerance).all(axis=-1)
 
+    def is_isolated(self, x: Array) -> bool:
+        """False if an uninfected state has no dynamics of its own at `x`."""
+        jacobian = (self.field.linearise_steady(self._point(x))[1] @ self.field.gather)[: len(x), : len(x)]
+        return bool(np.linalg.slogdet(jacobian[np.ix_(~self.infected, ~self.infected)])[0])
+
     def burden(self, x: Array) -> float:
         """The number infected, or zero if the state is not endemic."""
         visible = len(self.model.states)

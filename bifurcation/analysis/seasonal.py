@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.analysis.cycle_search import find_cycle
+from bifurcation.analysis.cycle_search import search_cycle
 from bifurcation.analysis.equilibria import with_totals
 from bifurcation.analysis.orbits import system_of_cycle
 from bifurcation.analysis.reproduction import check_split, infection_field
@@ -20,7 +20,6 @@ from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.model.compiled import raw_field
 from bifurcation.model.model import Model
 from bifurcation.results.solutions import Cycle
-from bifurcation.results.values import named
 from continuation.arrays import Array
 from continuation.cycles import CycleSystem
 from continuation.mesh import Mesh
@@ -51,7 +50,7 @@ def periodic_reproduction_number(model: Model) -> float:
 def _disease_free_cycle(model: Model) -> Cycle:
     search = Search(model)
     x = search.disease_free if search.disease_free is not None else np.where(search.infected, 0.0, search.initial)
-    cycle = find_cycle(model, named(model, x), model._period)
+    cycle = search_cycle(model, x, model._period, near=True)
     if any(cycle.maximum[name] != 0 for name in model.infected):
         raise ModelError(f"{model.name} has no disease-free cycle (van den Driessche-Watmough condition A4)")
     return cycle

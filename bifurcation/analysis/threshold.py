@@ -89,7 +89,8 @@ def _centre_manifold(system: EquilibriumSystem, u: Array) -> tuple[float, float,
     w = w / (w @ expansion.characteristic.slope(0.0) @ v)
     along = (directions[0] / directions[0][-1])[system.field.spread]
     b = float(w @ system.field.derivative(expansion.z, expansion.history(v, 0.0), along))
-    return expansion.quadratic(v, w), b, directions
+    a, noise = expansion.quadratic(v, w)
+    return a if abs(a) > noise else 0.0, b, directions
 
 
 def _branch(system: EquilibriumSystem, u: Array, direction: Array) -> Branch:

@@ -47,7 +47,7 @@ class _Tracker:
     """Matches each new set of roots to straight-line predictions from the last two."""
 
     def __init__(self, count: int) -> None:
-        self.wanted = 2 * count + 2
+        self.count, self.wanted = count, 2 * count + 2
         self.values, self.slopes = np.empty(0, dtype=complex), np.empty(0, dtype=complex)
 
     def roots(self, system: SteadySystem, u: Array) -> Array:
@@ -72,17 +72,19 @@ class _Tracker:
         from scipy.optimize import linear_sum_assignment
 
         alive = np.flatnonzero(~np.isnan(self.values))
-        predicted = (self.values + length * self.slopes)[alive]
+        changes, steady = length * self.slopes, len(alive) == len(roots) == len(self.values)
+        # A root on its way to minus infinity outruns any straight line.
+        predicted = (self.values + np.where(steady | (np.abs(changes) < 0.5 * np.abs(self.values)), changes, 0))[alive]
         distance = np.abs(predicted[:, None] - roots)
-        old, new = linear_sum_assignment(distance if len(alive) != len(roots) else distance**2)
+        old, new = linear_sum_assignment(distance**2 if steady else np.log(distance + 1e-300))
         error = distance[old, new]
         rivals = np.sort(np.abs(roots[new, None] - roots), axis=1)
         room = rivals[:, 1] if len(roots) > 1 else np.full(len(new), np.inf)
         doubtful = (error > 0.3 * room) & (room > 1e-7 * np.abs(roots[new]))
-        leading = np.argsort(np.argsort(-predicted.real))[old] < self.wanted - 2
+        leading = np.argsort(np.argsort(-self.values[alive].real))[old] < (len(alive) if steady else self.count + 1)
         if (doubtful & leading).any() and not force:
             return False
-        kept = ~(doubtful & ~leading & (error > 0.1 * np.abs(roots[new]))) | (len(roots) == len(self.values))
+        kept = steady | ~(doubtful & (error > 0.1 * np.abs(roots[new])))
         old, new = alive[old[kept]], new[kept]
         values, slopes = np.full_like(self.values, np.nan), np.zeros_like(self.slopes)
         values[old], slopes[old] = roots[new], (roots[new] - self.values[old]) / (length or np.inf)

@@ -111,6 +111,8 @@ class MapJob:
     def _overlooked(self, search: Search, cells: Array, states: Array, outcomes: Array) -> Array:
         """With R0 > 1 an endemic state is to be expected. Search again; the cells that still have none have failed."""
         empty = np.flatnonzero(outcomes == steady.DIVERGED)
+        if search.disease_free is not None and not search.is_isolated(search.disease_free):
+            return empty[:0]  # as in an SIR model with no births, where an outbreak simply ends
         if len(empty):
             empty = empty[
                 reproduction_numbers(search.model, dict(zip(search.free, cells[empty].T, strict=True))) > 1 + 1e-9

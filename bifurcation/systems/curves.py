@@ -15,7 +15,7 @@ from bifurcation.systems.steady import SteadySystem, spectrum_of
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError
-from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Spectrum
+from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Reading, Spectrum
 from delay.normal_form import Expansion
 
 MET_FOLD = "the frequency fell to zero at a Bogdanov-Takens point"
@@ -107,11 +107,11 @@ class FoldSystem(CurveSystem):
         at = self.bordered(expansion, 0.0)
         return self.assemble(expansion, [at.g.real], [self.gradient(expansion, 0.0, at)])
 
-    def tests(self, node: Node) -> dict[str, float]:
+    def tests(self, node: Node) -> dict[str, Reading]:
         expansion = self.expansion(node.u)
         _, v, w, _ = self.bordered(expansion, 0.0)
         double_zero = float(w @ expansion.characteristic.slope(0.0) @ v) * self.rate
-        return {self.degenerate_kind: expansion.quadratic(v, w), "bogdanov_takens": double_zero}
+        return {self.degenerate_kind: expansion.quadratic(v, w), "bogdanov_takens": Reading(double_zero)}
 
     def interpret(self, event: Event) -> Event:
         if event.kind == "cusp" and len(guards := np.abs(event.node.guards)):
@@ -199,10 +199,10 @@ class HopfSystem(CurveSystem):
             node.known["lyapunov"] = expansion.lyapunov(root.imag, visible, vectors) if node.u[self.n] > 0 else math.nan
         return node.known["lyapunov"]
 
-    def tests(self, node: Node) -> dict[str, float]:
+    def tests(self, node: Node) -> dict[str, Reading]:
         # At a zero-Hopf point the coefficient changes sign through a pole, and so does this count of real roots.
         values = node.spectrum.values
-        return {"generalized_hopf": self.lyapunov(node) * (-1) ** int((values.real > 0).sum())}
+        return {"generalized_hopf": Reading(self.lyapunov(node) * (-1) ** int((values.real > 0).sum()))}
 
     def crossing_kind(self, exponent: complex) -> str | None:
         return "double_hopf" if super().crossing_kind(exponent) else "zero_hopf"

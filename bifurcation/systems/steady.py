@@ -159,7 +159,10 @@ class SteadySystem(System):
         """Put an interpolated point exactly on the wall or the invariant subspace that it lies in."""
         if event.final or event.kind == "branch_point":
             u, states = event.node.u, self._wall_states
-            on_wall = np.abs(u[states] - self._wall_values) < 1e-8 * self.sizes[states]
+            on_wall = (
+                np.abs(u[states] - self._wall_values)
+                < np.where(self._wall_values == 0, 1e-6, 1e-8) * self.sizes[states]
+            )
             x = u[: self.n]
             x[np.abs(x) < 1e-9 * self.sizes] = 0.0
             u[states[on_wall]] = self._wall_values[on_wall]
