@@ -6,7 +6,9 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.segment import Segment, Test
-from continuation.system import Node
+from continuation.system import SLOPE_STEP, Node
+
+_SECANT = 0.125  # of the step
 
 
 def strain(segment: Segment) -> float:
@@ -18,15 +20,38 @@ def strain(segment: Segment) -> float:
     a, b = segment.a, segment.b
     if not len(a.spectrum.values) or not len(b.spectrum.values):
         return 0.0
+    if not a.known.get("blurred"):
+        excess = _strain(segment, a.slopes, b.slopes)
+        if excess <= 0.3 or not _is_blurred(b):
+            return excess
+    # Rounding moves the eigenvalues of a long chain of stages so far that only a long secant shows their drift.
+    b.known["blurred"] = True
+    secants = [
+        (segment.system.spectrum_near(segment.guess(s), end.spectrum.values) - end.spectrum.values)
+        / (share * segment.length)
+        for end, s, share in ((a, _SECANT, _SECANT), (b, 1 - _SECANT, -_SECANT))
+    ]
+    for end, secant in zip((a, b), secants, strict=True):  # and those that are mostly rounding cannot be watched
+        secant[np.abs(end.slopes) * SLOPE_STEP > 1e-3 * np.abs(end.spectrum.values.real)] = np.nan
+    return _strain(segment, *secants)
+
+
+def _is_blurred(node: Node) -> bool:
+    """Whether a difference quotient over another distance gives other slopes."""
+    return bool(np.abs(node.slopes_over(3 * SLOPE_STEP) - node.slopes).max() > 0.3 * np.abs(node.slopes).max())
+
+
+def _strain(segment: Segment, slopes_a: Array, slopes_b: Array) -> float:
+    a, b = segment.a, segment.b
     noise = max(a.spectrum.noise, b.spectrum.noise)
     through_branch_point = a.sign != b.sign
     worst, directions = 0.0, set()
-    for here, there, length in ((a, b, segment.length), (b, a, -segment.length)):
+    for here, there, length, slopes in ((a, b, segment.length, slopes_a), (b, a, -segment.length, slopes_b)):
         values, others = here.spectrum.values, there.spectrum.values
-        predicted = values + length * here.slopes
+        predicted = values + length * slopes
         matched = others[np.abs(predicted[:, None] - others).argmin(axis=1)].real
         start = values.real
-        watched = np.maximum(np.abs(start), np.abs(matched)) > noise
+        watched = (np.maximum(np.abs(start), np.abs(matched)) > noise) & ~np.isnan(slopes)
         if len(values) != len(others):  # exponents come and go far to the left
             watched &= np.maximum(start, predicted.real) > 0.5 * min(start.min(), others.real.min(), 0.0)
         if through_branch_point:  # this exponent may only touch zero, which the determinant reports

@@ -198,7 +198,9 @@ class CycleSystem(System):
         if "bend" in node.known:
             moved.known["bend"] = orbit.transfer(node.known["bend"], mesh)
         if node.known.get("excess", np.zeros(1)).max() < 30:  # the old mesh was good enough for what steers the step
-            moved.known.update({name: node.known[name] for name in ("spectrum", "slopes") if name in node.known})
+            moved.known.update(
+                {name: node.known[name] for name in ("spectrum", "slopes", "blurred") if name in node.known}
+            )
         return moved
 
     def _carried(self, mesh: Mesh, u: Array) -> Self:

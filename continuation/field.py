@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +54,11 @@ class Field:
         """The inputs that Jacobians have a column for: states, delayed states, free parameters."""
         width = self.n + self.delayed
         return np.concatenate([np.arange(width), width + self.free])
+
+    @property
+    def slots(self) -> Array:
+        """The inputs that hold the free parameters."""
+        return self.active[self.n + self.delayed :]
 
     @cached_property
     def _template(self) -> Array:
@@ -113,29 +117,40 @@ class Field:
 
         Directions may be complex, and may be stacks of rows.
         """
-        order, size = len(directions), len(z)
-        parts = [[(1, v.real), (1j, v.imag)] if v.dtype.kind == "c" else [(1, v)] for v in directions]
-        terms = list(product(*parts))
         stack = max((v.shape[:-1] for v in directions), key=len)
-        inputs = np.zeros((len(terms), *stack, (order + 1) * size))
-        inputs[..., :size] = z
-        weights = []
-        for block, term in zip(inputs, terms, strict=True):
-            weight: complex = 1
-            for k, (factor, part) in enumerate(term, start=1):
-                block[..., k * size + self.active] = part
-                weight *= factor
-            weights.append(weight)
-        values = evaluate(self.directional(order), inputs.reshape(-1, inputs.shape[-1]), self.n)
-        return (np.array(weights) @ values.reshape(len(terms), -1)).reshape(*stack, self.n)
+        rows = np.empty((len(directions), stack[0] if stack else 1, len(self.active)), dtype=complex)
+        for place, direction in zip(rows, directions, strict=True):
+            place[:] = direction
+        values = _multilinear(self.directional(len(directions)), z, self.active, rows, self.n)
+        values = values if stack else values[0]
+        return values if any(v.dtype.kind == "c" for v in directions) else values.real
 
 
 @kernel
-def evaluate(address: int, inputs: Array, size: int) -> Array:
-    outputs = np.empty((len(inputs), size))
-    for k in range(len(inputs)):
-        call(address, inputs[k], outputs[k])
-    return outputs
+def _multilinear(address: int, z: Array, active: Array, directions: Array, n: int) -> Array:
+    """Sum the real form over every choice of the real or imaginary part of each direction."""
+    order, size = len(directions), len(z)
+    inputs, output, values = (
+        np.zeros((order + 1) * size),
+        np.empty(n),
+        np.zeros((directions.shape[1], n), np.complex128),
+    )
+    for j in range(size):
+        inputs[j] = z[j]
+    for row in range(len(values)):
+        for choice in range(1 << order):
+            weight = 1 + 0j
+            for k in range(order):
+                imaginary, present = choice >> k & 1, False
+                for j in range(len(active)):
+                    part = directions[k, row, j].imag if imaginary else directions[k, row, j].real
+                    inputs[(k + 1) * size + active[j]], present = part, present or part != 0
+                weight *= (1j if imaginary else 1 + 0j) if present else 0j
+            if weight != 0:
+                call(address, inputs, output)
+                for i in range(n):
+                    values[row, i] += weight * output[i]
+    return values
 
 
 @kernel

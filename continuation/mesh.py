@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from continuation.arrays import Array
+from continuation.native import kernel
 
 DEGREE = 6
 FEWEST_INTERVALS, MOST_INTERVALS = 10, 2000
@@ -96,8 +97,10 @@ class Mesh:
         return interval + periods.astype(int) * len(self.widths), place
 
     def interpolate(self, values: Array, times: Array) -> Array:
-        interval, place = self.locate(times)
-        return (self.scheme.basis(place)[..., None, :] @ values[self.rows[interval % len(self.widths)]])[..., 0, :]
+        polynomials = self.scheme.coefficients @ values[self.rows]
+        return _horner(self.edges.copy(), polynomials, np.array(times, dtype=float).ravel()).reshape(
+            *np.shape(times), -1
+        )
 
     def increments(self, values: Array) -> Array:
         """The slopes at the collocation points, times the width of their interval."""
@@ -129,3 +132,18 @@ class Mesh:
         """The mesh for `count` turns of the same cycle."""
         edges = np.concatenate([self.edges[:-1] + k for k in range(count)] + [[count]])
         return Mesh(edges / count, self.degree)
+
+
+@kernel
+def _horner(edges: Array, polynomials: Array, times: Array) -> Array:
+    values = np.zeros((len(times), polynomials.shape[2]))
+    for k in range(len(times)):
+        time, interval, beyond = times[k] - np.floor(times[k]), 0, len(polynomials)
+        while beyond - interval > 1:
+            middle = (interval + beyond) // 2
+            interval, beyond = (middle, beyond) if edges[middle] <= time else (interval, middle)
+        place = 2 * (time - edges[interval]) / (edges[interval + 1] - edges[interval]) - 1
+        for power in range(polynomials.shape[1] - 1, -1, -1):
+            for i in range(polynomials.shape[2]):
+                values[k, i] = values[k, i] * place + polynomials[interval, power, i]
+    return values

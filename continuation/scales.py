@@ -9,6 +9,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.field import Field
+from continuation.native import kernel
 
 _PROBE_DECADES = 30.0
 
@@ -50,18 +51,25 @@ def natural_sizes(field: Field, x: Array, hints: Array) -> Array:
     return sizes
 
 
+@kernel
 def _perron_root(matrix: Array) -> float:
-    """The spectral radius of a non-negative matrix, roughly. A change of units leaves it alone."""
-    if not np.isfinite(matrix).all():
-        return np.inf
-    vector, logs = np.ones(len(matrix)), []
-    for _ in range(24):
-        vector = matrix @ vector
-        if not (total := vector.sum()) > 0:
-            return 0.0
-        vector /= total
-        logs.append(total)
-    return float(np.prod(np.array(logs[12:]) ** (1 / 12)))
+    """The spectral radius of a non-negative matrix, roughly, by power iteration. A change of units leaves it alone."""
+    n, growth = len(matrix), 0.0
+    vector, image = np.empty(n), np.empty(n)
+    vector.fill(1.0)
+    for iteration in range(24):
+        total = 0.0
+        for i in range(n):
+            image[i] = 0.0
+            for j in range(n):
+                image[i] += matrix[i, j] * vector[j]
+            total += image[i]
+        if not 0 < total < np.inf:
+            return 0.0 if total == 0 else np.inf
+        for i in range(n):
+            vector[i] = image[i] / total
+        growth += np.log(total) / 12 if iteration >= 12 else 0.0
+    return np.exp(growth)
 
 
 @dataclass(frozen=True)

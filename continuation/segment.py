@@ -26,7 +26,7 @@ class Segment:
         self.length = self.system.norm(self.chord)
         self._nodes = {0.0: a, 1.0: b}
 
-    def guess(self, s: float) -> Array:
+    def guess(self, s: float | Array) -> Array:
         """Cubic Hermite interpolation."""
         ends = (1 - s) * self.a.tangent - s * self.b.tangent
         return self.a.u + s * s * (3 - 2 * s) * self.chord + s * (1 - s) * self.length * ends
@@ -98,13 +98,28 @@ def chord_between(system: System, first: Array, last: Array) -> Segment:
 
 
 def find_zero(function: Callable[[float], float], tolerance: float) -> float:
-    """Brent's method on [0, 1]. With no sign change, the end that is nearer to zero."""
-    from scipy.optimize import brentq
+    """The zero on [0, 1], by Chandrupatla's method. With no sign change, the end that is nearer to zero.
 
-    first, last = function(0.0), function(1.0)
-    if not (first < 0 < last or last < 0 < first):
-        return 0.0 if abs(first) <= abs(last) else 1.0
-    try:
-        return float(brentq(function, 0.0, 1.0, xtol=min(tolerance, 1e-3), maxiter=80, disp=False))
-    except ValueError as error:
-        raise ConvergenceError("a test function is not finite") from error
+    SciPy's would do, but importing scipy.optimize takes as long as following ten branches.
+    """
+    a, b, fa, fb = 0.0, 1.0, float(function(0.0)), float(function(1.0))
+    bracketed, tolerance = fa < 0 < fb or fb < 0 < fa, min(tolerance, 1e-3) + 2e-16
+    share = min(max(fa / (fa - fb), 1e-3), 1 - 1e-3) if bracketed else 0.5
+    while bracketed and fa != 0 and abs(b - a) > 2 * tolerance:
+        new = a + share * (b - a)
+        value = float(function(new))
+        if not math.isfinite(value):
+            raise ConvergenceError("a test function is not finite")
+        if (value > 0) == (fa > 0):
+            c, fc = a, fa
+        else:
+            c, fc, b, fb = b, fb, a, fa
+        a, fa, share = new, value, 0.5
+        ratio, rise = (a - b) / (c - b), (fa - fb) / (fc - fb)
+        if rise**2 < ratio and (1 - rise) ** 2 < 1 - ratio:  # inverse quadratic interpolation is safe
+            share = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+            if abs(share * (b - a)) < tolerance:
+                return a
+        margin = tolerance / abs(b - a)
+        share = min(max(share, margin), 1 - margin)
+    return a if abs(fa) <= abs(fb) else b

@@ -161,13 +161,14 @@ class Node:
     def slopes(self) -> Array:
         """How fast each exponent moves along the tangent. A difference quotient will do: it only steers the step."""
         if "slopes" not in self.known:
-            if not len(self.spectrum.values):
-                return self.spectrum.values
-            inward = all(limit.low <= self.u[limit.index] + SLOPE_STEP * self.tangent[limit.index] <= limit.high
-                         for limit in self.system.limits)  # fmt: skip
-            step, values = SLOPE_STEP if inward else -SLOPE_STEP, self.spectrum.values
-            self.known["slopes"] = (self.system.spectrum_near(self.u + step * self.tangent, values) - values) / step
+            self.known["slopes"] = self.slopes_over(SLOPE_STEP)
         return self.known["slopes"]
+
+    def slopes_over(self, step: float) -> Array:
+        ahead, values = self.u + step * self.tangent, self.spectrum.values
+        if not all(limit.low <= ahead[limit.index] <= limit.high for limit in self.system.limits):
+            ahead, step = self.u - step * self.tangent, -step
+        return (self.system.spectrum_near(ahead, values) - values) / step if len(values) else values
 
     @property
     def tests(self) -> dict[str, Reading]:

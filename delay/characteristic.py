@@ -5,12 +5,15 @@ Each column of B belongs to one delayed state, so history is kept only for those
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from continuation.arrays import Array
 from continuation.field import Field
+
+_identity = lru_cache(maxsize=8)(np.eye)
 
 
 class Characteristic(NamedTuple):
@@ -27,15 +30,15 @@ class Characteristic(NamedTuple):
 
     def spread(self, columns: Array) -> Array:
         """The n-by-n matrix with each of `columns` added at its source."""
-        return columns @ np.eye(len(self.current))[self.sources]
+        return columns @ _identity(len(self.current))[self.sources]
 
     def matrix(self, z: complex) -> Array:
-        matrix = z * np.eye(len(self.current)) - self.current
+        matrix = z * _identity(len(self.current)) - self.current
         return matrix - self.spread(self.delayed * np.exp(-z * self.delays)) if len(self.delays) else matrix
 
     def slope(self, z: complex) -> Array:
         """Delta'(z)."""
-        identity = np.eye(len(self.current))
+        identity = _identity(len(self.current))
         return (
             identity + self.spread(self.delayed * self.delays * np.exp(-z * self.delays))
             if len(self.delays)

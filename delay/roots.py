@@ -8,12 +8,15 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.errors import BifurcationError, ConvergenceError
+from continuation.field import Field
+from continuation.system import Spectrum
 from delay import determinant
 from delay.characteristic import Characteristic
 from delay.polishing import distinct_roots
 from delay.pseudospectral import eigenvalues, estimates
 
 MAX_ROOTS = 2000
+ROOT_NOISE = 1e-12  # of the fastest rate; a real part below it is zero
 _COMFORTABLE = 120  # leading_roots moves its line towards the axis when it would find more than this
 _BUDGET = 25 * MAX_ROOTS
 _WINDOW = 41.3  # height of one window of the spectrum, times the longest delay
@@ -64,6 +67,21 @@ def leading_roots(system: Characteristic, at_least: int = 1) -> Array:
     if best is None:
         raise ConvergenceError(f"more than {MAX_ROOTS} roots, the limit, lie at or beyond the imaginary axis")
     return rightmost_first(best.roots())
+
+
+def without_artificial(roots: Array, field: Field) -> Array:
+    """Drop the roots that stand in for conservation laws."""
+    for root in field.artificial:
+        distances = np.abs(roots - root)
+        if distances.min(initial=np.inf) < 1e-3 * abs(root):
+            roots = np.delete(roots, distances.argmin())
+    return roots
+
+
+def spectrum_of(field: Field, system: Characteristic, at_least: int = 1) -> Spectrum:
+    roots = leading_roots(system, at_least + len(field.artificial))
+    fastest = max(np.abs(roots).max(initial=0.0), np.abs(system.current.diagonal()).max())
+    return Spectrum(without_artificial(roots, field), ROOT_NOISE * fastest)
 
 
 def moved_roots(system: Characteristic, roots: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from bifurcation.analysis.arguments import numerical, ranges, require, require_inside, state_bounds
 from bifurcation.analysis.branches import announce, steady_branch
 from bifurcation.analysis.equilibria import require_steady
+from bifurcation.analysis.windows import follow_equilibria
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.results.branch import Branch
 from bifurcation.results.solutions import Equilibrium, Kind, SpecialPoint
@@ -59,15 +60,15 @@ def equilibrium_path(system: EquilibriumSystem, u: Array) -> Path:
         if abs(adjoint @ column) <= 1e-6 * (np.abs(adjoint) @ np.abs(column)) + 1e-300:  # else a fold, which is regular
             for direction in sorted(system.branch_directions(u), key=lambda direction: -abs(direction[-1])):
                 if (start := leave_branch_point(system, u, direction)) is not None:
-                    return follow_both_ways(start)
+                    return follow_equilibria(start)
             if (start := leave_branch_point(system, u, np.eye(len(u))[-1] * system.scale)) is not None:
                 if (np.abs(start.spectrum.values) > start.spectrum.noise).all():
-                    return follow_both_ways(start)
+                    return follow_equilibria(start)
             raise ConvergenceError(
                 "the equilibrium is not isolated, so no single branch runs through it; "
                 "look for a missing birth, death or waning term, or replace a conserved state by a definition"
             )
-    return follow_both_ways(first_node(system, u))
+    return follow_equilibria(first_node(system, u))
 
 
 def leave_branch_point(old: EquilibriumSystem, u: Array, direction: Array) -> Node | None:

@@ -18,7 +18,7 @@ from bifurcation.results.branch import CYCLES, Branch
 from bifurcation.results.solutions import Cycle, Kind, SpecialPoint
 from bifurcation.systems.curves import HopfSystem
 from bifurcation.systems.equilibria import EquilibriumSystem
-from bifurcation.systems.steady import Ranges, sizes_at, spectrum_of
+from bifurcation.systems.steady import Ranges, sizes_at
 from continuation.arrays import Array
 from continuation.cycles import SHRUNK, SMALL_AMPLITUDE, CycleSystem
 from continuation.follower import CLOSED, Path, follow, follow_both_ways
@@ -27,6 +27,7 @@ from continuation.mesh import FEWEST_INTERVALS, Mesh
 from continuation.orbit import Floquet
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Node, correct, first_node
 from delay.normal_form import Expansion
+from delay.roots import spectrum_of
 
 PERIOD_GROWTH = 50  # the default max_period, as a multiple of the starting period
 MAX_STEPS = 1500

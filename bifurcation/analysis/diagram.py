@@ -12,6 +12,7 @@ from bifurcation.analysis.branches import SETTINGS, announce, steady_branch
 from bifurcation.analysis.continuation import leave_branch_point
 from bifurcation.analysis.equilibria import with_totals
 from bifurcation.analysis.search import Search
+from bifurcation.analysis.windows import follow_equilibria
 from bifurcation.errors import BifurcationError, ConvergenceError
 from bifurcation.model.model import Model
 from bifurcation.model.names import Names
@@ -20,7 +21,7 @@ from bifurcation.results.solutions import SpecialPoint
 from bifurcation.systems.equilibria import EquilibriumSystem
 from bifurcation.systems.steady import Ranges
 from continuation.arrays import Array
-from continuation.follower import Path, follow_both_ways
+from continuation.follower import Path
 from continuation.segment import chord_between
 from continuation.system import Event, Node, first_node
 
@@ -108,7 +109,7 @@ class Explorer:
                 if len(self.paths) >= MOST_BRANCHES:
                     self.notes.append(f"the search stopped at {MOST_BRANCHES} branches; give bounds on the states")
                     return
-                path = follow_both_ways(start)
+                path = follow_equilibria(start)
                 self.paths.append(path)
                 self.scale = np.maximum(self.scale, np.median([node.system.scale for node in path.nodes], axis=0))
                 pending += [event for event in path.events if event.kind == "branch_point"]

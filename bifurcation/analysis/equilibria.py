@@ -16,10 +16,9 @@ from bifurcation.model.specification import number
 from bifurcation.results.roots import Roots
 from bifurcation.results.solutions import Equilibrium, Solution, SpecialPoint
 from bifurcation.results.values import named
-from bifurcation.systems.steady import spectrum_of, without_artificial
 from continuation.arrays import Array
 from delay.characteristic import Characteristic
-from delay.roots import roots_right_of
+from delay.roots import roots_right_of, spectrum_of, without_artificial
 
 Start = Mapping[str, float] | str | None
 STARTS = ("endemic", "disease_free")

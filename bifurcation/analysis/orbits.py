@@ -59,7 +59,9 @@ def cycle_system(
 
 
 def system_of_cycle(kind: type[S], cycle: Cycle, vary: Ranges, max_period: float = np.inf) -> tuple[S, Array]:
-    return cycle_system(kind, cycle.model, vary, cycle._mesh, cycle.coordinates, cycle.logged, cycle.period, max_period)
+    return cycle_system(
+        kind, cycle.model, vary, cycle._mesh, cycle.coordinates, cycle.logged.copy(), cycle.period, max_period
+    )
 
 
 def cycle_of(node: Node, model: Model, vary: Sequence[str], critical: bool = False) -> Cycle:
@@ -105,7 +107,7 @@ def make_cycle(
         trivial_error=trivial_error,
         mesh=mesh.edges,
         coordinates=values,
-        logged=logged,
+        logged=logged.copy(),  # results freeze their arrays, and a kernel would compile anew for a frozen one
         notes=tuple(notes),
     )
 

@@ -15,12 +15,13 @@ from bifurcation.errors import ModelError
 from bifurcation.model.compiled import field_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.results.values import parameter_rows
-from bifurcation.systems.steady import spectrum_of, state_names
+from bifurcation.systems.steady import state_names
 from continuation import steady
 from continuation.arrays import Array
 from continuation.field import Field
 from continuation.native import kernel
 from delay.characteristic import Characteristic
+from delay.roots import spectrum_of
 
 _BATCH_ENTRIES = 2_000_000
 

@@ -11,6 +11,7 @@ from bifurcation.analysis.branches import announce, steady_branch
 from bifurcation.analysis.continuation import leave_branch_point
 from bifurcation.analysis.reproduction import reproduction_number, reproduction_numbers, require_new_infections
 from bifurcation.analysis.search import Search
+from bifurcation.analysis.windows import follow_equilibria
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.maps.surfaces import crossings
 from bifurcation.model.model import Model
@@ -20,9 +21,9 @@ from bifurcation.results.epidemic import Threshold
 from bifurcation.results.solutions import Kind, SpecialPoint
 from bifurcation.results.values import named
 from bifurcation.systems.equilibria import EquilibriumSystem
-from bifurcation.systems.steady import Ranges, spectrum_of
+from bifurcation.systems.steady import Ranges
 from continuation.arrays import Array
-from continuation.follower import follow_both_ways
+from delay.roots import spectrum_of
 
 
 @numerical
@@ -97,7 +98,7 @@ def _branch(system: EquilibriumSystem, u: Array, direction: Array) -> Branch:
     start = leave_branch_point(system, u, direction)
     if start is None:
         raise ConvergenceError("a branch leaves the threshold outside the range; widen the range")
-    return steady_branch(follow_both_ways(start))
+    return steady_branch(follow_equilibria(start))
 
 
 def _lowest_fold(endemic: Branch) -> SpecialPoint | None:

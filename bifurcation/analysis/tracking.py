@@ -9,10 +9,10 @@ from bifurcation.analysis.lookup import steady_system, steady_unknowns
 from bifurcation.errors import BifurcationError, ModelError
 from bifurcation.results.branch import Branch
 from bifurcation.results.roots import EigenvaluePaths
-from bifurcation.systems.steady import SteadySystem, spectrum_of
+from bifurcation.systems.steady import SteadySystem
 from continuation.arrays import Array
 from continuation.segment import chord_between
-from delay.roots import MAX_ROOTS, moved_roots
+from delay.roots import MAX_ROOTS, moved_roots, spectrum_of
 
 _FINEST = 1 / 256  # of a step; where paths still cannot be told apart, they truly meet
 

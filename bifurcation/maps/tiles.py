@@ -11,22 +11,17 @@ import numpy as np
 from bifurcation.analysis.arguments import numerical
 from bifurcation.analysis.reproduction import reproduction_numbers
 from bifurcation.analysis.search import ENDEMIC_METHODS, GENERAL_METHODS, Search
-from bifurcation.errors import BifurcationError, ModelError
 from bifurcation.maps.surfaces import cell_parameters
+from bifurcation.model.compiled import share_laws
 from bifurcation.model.model import Model
 from bifurcation.results.grids import Status
-from bifurcation.systems.steady import ROOT_NOISE, without_artificial
 from continuation import flood, steady
 from continuation.arrays import Array
-from delay import rightmost
-from delay.characteristic import Characteristic
-from delay.roots import leading_roots
+from delay.rightmost import rightmost_roots
 
 Tile = tuple[slice, ...]
 _SEARCH_EVERY_CELL = 150  # in a tile this small, neighbours may be far apart
 _STARTS = 24
-_TRACKED_ROOTS = 5
-_MOST_TRACKED_STATES = 30  # beyond this, LAPACK's overhead no longer matters, and a determinant may overflow
 _RETRIES = 5
 
 
@@ -65,7 +60,7 @@ class MapJob:
         order = _winding(shape)
         order = order[outcomes[order] == steady.CONVERGED]
         roots = np.full(len(cells), complex(np.nan, np.nan))
-        roots[order], noise = _rightmost(search, cells[order], states[order])
+        roots[order], noise = rightmost_roots(search.field, cells[order], states[order])
         codes[order] = np.select(
             [np.isnan(roots[order]), roots[order].real < -noise], [Status.FAILED, Status.STABLE], Status.UNSTABLE
         )
@@ -76,15 +71,11 @@ class MapJob:
         }
 
     def _search(self, names: list[str], cells: Array) -> Search:
-        """Starts and scales come from the middle of the tile, if the model is defined there."""
+        """Starts and scales come from the middle of the tile."""
         middle = np.median(cells, axis=0)
-        try:
-            return Search(
-                self.model._at(dict(zip(names, middle, strict=True))) if np.isfinite(middle).all() else self.model,
-                names,
-            )
-        except ModelError:
-            return Search(self.model, names)
+        model = self.model._at(dict(zip(names, middle, strict=True))) if np.isfinite(middle).all() else self.model
+        share_laws(self.model, model, names)
+        return Search(model, names)
 
     def _states(self, search: Search, cells: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
         task, nothing = search.task, np.empty(0)
@@ -106,7 +97,7 @@ class MapJob:
             for size in shape
         ]
         seeds = np.ravel_multi_index(np.ix_(*lattice), shape).ravel()
-        return flood.fill(task, wanted, _slots(search), cells, np.array(shape), seeds)
+        return flood.fill(task, wanted, search.field.slots, cells, np.array(shape), seeds)
 
     def _overlooked(self, search: Search, cells: Array, states: Array, outcomes: Array) -> Array:
         """With R0 > 1 an endemic state is to be expected. Search again; the cells that still have none have failed."""
@@ -127,41 +118,9 @@ class MapJob:
         return empty
 
 
-def _slots(search: Search) -> Array:
-    return search.field.n + search.field.delayed + search.field.free
-
-
 def _winding(shape: tuple[int, ...]) -> Array:
     """All cells, in an order that steps only to neighbours."""
     order = np.arange(shape[-1])
     for size in shape[-2::-1]:
         order = np.concatenate([k * len(order) + order[:: -1 if k % 2 else 1] for k in range(size)])
     return order
-
-
-def _rightmost(search: Search, cells: Array, states: Array) -> tuple[Array, float]:
-    """The rightmost root in each cell, NaN where that fails; and the size of a real part that counts as zero."""
-    from scipy.linalg import matrix_balance
-
-    field, found, fastest = search.field, np.full(len(cells), complex(np.nan, np.nan)), np.inf
-    sweep = rightmost.sweep_delayed if field.delayed else rightmost.sweep_ordinary
-    cell = 0
-    while cell < len(cells):
-        point = np.concatenate([states[cell], cells[cell]])
-        system, cell = Characteristic.of(field, *field.linearise_steady(point)), cell + 1
-        try:
-            roots = leading_roots(system, 1 + len(field.artificial) + 2 * bool(field.delayed))
-        except BifurcationError:
-            continue
-        genuine = without_artificial(roots, field)
-        found[cell - 1] = complex(genuine[0].real, abs(genuine[0].imag)) if len(genuine) else -np.inf
-        fastest = min(fastest, max(np.abs(roots).max(), np.abs(system.current.diagonal()).max()))
-        if field.n > _MOST_TRACKED_STATES or not len(genuine):
-            continue
-        if field.delayed:
-            roots = np.resize(genuine[genuine.imag >= 0], _TRACKED_ROOTS)
-        coupling = np.abs(system.current) + system.spread(np.abs(system.delayed))
-        units = matrix_balance(coupling, permute=False, separate=True)[1][0]
-        z = field.steady_inputs(point)
-        cell = sweep(field.code, z, _slots(search), cells, states, units, system, field.artificial, roots, cell, found)
-    return found, ROOT_NOISE * fastest

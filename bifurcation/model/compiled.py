@@ -123,6 +123,11 @@ def laws_of(model: Model, free: Sequence[str] = ()) -> tuple[tuple[Law, ...], fl
     return model._cache[key]
 
 
+def share_laws(model: Model, variant: Model, free: Sequence[str]) -> None:
+    """Spare a variant that differs only in `free` the search for the laws that last while those vary."""
+    variant._cache["laws", tuple(free)] = laws_of(model, free)
+
+
 def _samples(model: Model, free: Sequence[str], sizes: Array) -> tuple[Array, float]:
     field, random = raw_field(model, free), np.random.default_rng(0)
     n, count = field.n, len(_SAMPLE_DECADES) * (8 if field.piecewise else 1)

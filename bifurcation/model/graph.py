@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -137,6 +138,11 @@ def inputs_of(roots: Iterable[Node]) -> list[Node]:
     return [node for node in ordered(roots) if node.operation == "input"]
 
 
+@lru_cache(maxsize=256)
+def _schedule(roots: tuple[Node, ...]) -> list[Node]:
+    return ordered(roots)
+
+
 def translate(
     roots: Sequence[Node],
     leaf: Callable[[Node], Any],
@@ -151,10 +157,12 @@ def translate(
     return [values[root] for root in roots]
 
 
-def evaluate(roots: Sequence[Node], value_of: Callable[[Node], Any], order: Sequence[Node] | None = None) -> list[Any]:
+def evaluate(roots: Sequence[Node], value_of: Callable[[Node], Any]) -> list[Any]:
     """The values of `roots`, given those of the inputs as numbers or arrays."""
     with np.errstate(all="ignore"):
-        return translate(roots, lambda n: n.data if n.operation == "constant" else value_of(n), NUMPY, order)
+        return translate(
+            roots, lambda n: n.data if n.operation == "constant" else value_of(n), NUMPY, _schedule(tuple(roots))
+        )
 
 
 def substitute(roots: Sequence[Node], replace: Callable[[Node], Node]) -> list[Node]:

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifurcation.systems.steady import SteadySystem, spectrum_of
+from bifurcation.systems.steady import SteadySystem
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Reading, Spectrum
 from delay.normal_form import Expansion
+from delay.roots import spectrum_of
 
 MET_FOLD = "the frequency fell to zero at a Bogdanov-Takens point"
 

@@ -4,10 +4,17 @@ import numpy as np
 
 from bifurcation.systems.steady import SteadySystem
 from continuation.arrays import Array
+from continuation.system import Node
 
 
 class EquilibriumSystem(SteadySystem):
     fold_kind, branch_kind = "fold", "branch_point"
+    stops: tuple[float, ...] = ()  # parameter values that no step may pass without ending close by
+
+    def largest_step(self, node: Node) -> float:
+        rate = node.tangent[-1]
+        distances = [(stop - node.u[-1]) / rate for stop in self.stops if rate]
+        return min((distance for distance in distances if distance > 1e-6), default=np.inf)
 
     def equations(self, u: Array) -> tuple[Array, Array]:
         values, jacobian = self.field.linearise_steady(u)

@@ -19,25 +19,9 @@ from continuation.scales import Ruler, natural_sizes
 from continuation.system import Ending, Event, Limit, Node, Spectrum, Step, System
 from delay.characteristic import Characteristic
 from delay.normal_form import Expansion
-from delay.roots import leading_roots, moved_roots
+from delay.roots import moved_roots, spectrum_of
 
 Ranges = Mapping[str, tuple[float, float]]
-ROOT_NOISE = 1e-12  # of the fastest rate; a real part below it is zero
-
-
-def without_artificial(roots: Array, field: Field) -> Array:
-    """Drop the roots that stand in for conservation laws."""
-    for root in field.artificial:
-        distances = np.abs(roots - root)
-        if distances.min(initial=np.inf) < 1e-3 * abs(root):
-            roots = np.delete(roots, distances.argmin())
-    return roots
-
-
-def spectrum_of(field: Field, system: Characteristic, at_least: int = 1) -> Spectrum:
-    roots = leading_roots(system, at_least + len(field.artificial))
-    fastest = max(np.abs(roots).max(initial=0.0), np.abs(system.current.diagonal()).max())
-    return Spectrum(without_artificial(roots, field), ROOT_NOISE * fastest)
 
 
 def invariant_zeros(field: Field, x: Array, sizes: Array) -> Array:

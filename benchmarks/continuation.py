@@ -1,0 +1,96 @@
+"""Branches, curves and cycles, against AUTO-07p and PyDSTool."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import bifurcation as bf
+from benchmarks.auto import Auto, AutoLayer
+from benchmarks.timing import medians, report, require_agreement
+from bifurcation.exchange.pydstool import run_pycont
+
+SCRIPT = """
+import bifurcation as bf
+start = bf.equilibrium(bf.load_model("information_vaccination").with_parameters(T=10), "endemic")
+hopf = bf.continue_equilibrium(start, {"T": (10, 5000)}).points[0]
+bf.continue_curve(hopf, {"T": (10, 5000), "sigma": (1, 45)})
+bf.continue_cycles(hopf, {"T": (10, 220)})
+"""
+
+
+def python(code: str) -> None:
+    subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)
+
+
+def against_auto() -> None:
+    model = bf.load_model("information_vaccination")
+    start = bf.equilibrium(model.with_parameters(T=10), "endemic")
+
+    def branch() -> bf.Branch:
+        return bf.continue_equilibrium(start, {"T": (10, 5000)})
+
+    hopf = branch().points[0]
+
+    def curve() -> bf.Branch:
+        return bf.continue_curve(hopf, {"T": (10, 5000), "sigma": (1, 45)})
+
+    def cycles() -> bf.Branch:
+        return bf.continue_cycles(hopf, {"T": (10, 220)})
+
+    with tempfile.TemporaryDirectory() as folder:
+        auto = Auto(Path(folder), model)
+        auto.compile()
+        require_agreement("the Hopf point", abs(auto.branch() / hopf["T"] - 1), 1e-6)
+        ends = np.array(sorted((curve()["T"][row], curve()["sigma"][row]) for row in (0, -1)))
+        require_agreement(
+            "the Hopf curve", np.abs(np.sort(auto.curve(), axis=0) / np.sort(ends, axis=0) - 1).max(), 1e-5
+        )
+        require_agreement("the period", abs(auto.cycles() / cycles()["period"][-1] - 1), 1e-5)
+        layer = AutoLayer(Path(folder, "warm"), model)
+        for ours in (branch, curve, cycles):
+            mine, layered, bare = medians(ours, getattr(layer, ours.__name__), getattr(auto, ours.__name__))
+            report(f"information_vaccination: {ours.__name__}", mine, "AUTO", layered, 1)
+            report("", mine, "AUTO, bare", bare, 1)
+        layer.close()
+
+        def whole_layer() -> None:
+            fresh = AutoLayer(Path(folder, "fresh"), model)
+            for step in (fresh.branch, fresh.curve, fresh.cycles, fresh.close):
+                step()
+
+        steps = (auto.compile, auto.branch, auto.curve, auto.cycles)
+        mine, layered, bare = medians(
+            lambda: python(SCRIPT), whole_layer, lambda: [step() for step in steps], repeats=5
+        )
+        report("those three as a whole process", mine, "AUTO", layered, 1)
+        report("", mine, "AUTO, bare", bare, 1)
+    runs = [run_pycont(branch(), 300) for _ in range(3)]
+    require_agreement("PyCont's Hopf point", min(abs(value / hopf["T"] - 1) for _, value in runs[0]["points"]), 1e-4)
+    report(
+        "information_vaccination: branch",
+        medians(branch)[0],
+        "PyDSTool",
+        float(np.median([run["seconds"] for run in runs])),
+        1,
+    )
+
+
+def delay_model() -> None:
+    start = bf.equilibrium(bf.load_model("awareness_delay"), "endemic")
+    hopf = bf.continue_equilibrium(start, {"tau": (0, 20)}).points[0]
+    works = {
+        "branch": (lambda: bf.continue_equilibrium(start, {"tau": (0, 20)}), 0.1),
+        "Hopf curve": (lambda: bf.continue_curve(hopf, {"omega_o": (0, 2), "tau": (0, 50)}), 0.7),
+        "cycles": (lambda: bf.continue_cycles(hopf, {"tau": (0, 20)}), 1.0),
+    }
+    for name, (work, aim) in works.items():
+        report(f"awareness_delay: {name}", medians(work)[0], "the aim", aim, 1)
+
+
+def start_up() -> None:
+    report("import bifurcation", medians(lambda: python("import bifurcation"))[0], "the aim", 0.5, 1)
+    helping = "import sys; sys.argv[1:] = ['--help']; from bifurcation.cli import main; main()"
+    report("bifurcation --help", medians(lambda: python(helping))[0], "the aim", 0.5, 1)
