@@ -1,4 +1,5 @@
 PYTHON ?= python3
+STUDIES ?= awareness_delay information_vaccination holling_response serogroup_a screening extensions
 BIN := .venv/bin
 
 .PHONY: figures test benchmark

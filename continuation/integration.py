@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from continuation.logs import to_coordinates, to_states
 LARGEST_LOG = 460.0  # a state beyond exp(this), 1e200, has blown up
 _KICK = 1e-11  # of the fastest time scale
 _RESTARTS = 200
+_STEPS_AT_ONCE = 50_000
 _WAITING_PIECES = 64
 
 
@@ -135,7 +136,7 @@ class _Integration:
 
     def advance(self, phase: Phase, end: float) -> bool:
         """Integrate to `end`; False if the solver stalled before it."""
-        from scipy.integrate import LSODA
+        from scipy.integrate import LSODA, odeint
 
         field, origin, n = phase.field, self.time, len(self.y)
         if end <= origin:
@@ -146,31 +147,52 @@ class _Integration:
             matrix = self._linearise(field, origin + elapsed, y)[1]
             return matrix if gather is None else matrix @ gather
 
-        solver = LSODA(
-            field.logged_rates(self.logged, origin),
-            0.0,  # time runs from zero, so that the first tiny steps can be told apart
-            self.y,
-            end - origin,
-            rtol=max(self.tolerance / 10, 3e-14),
-            atol=self.tolerance * np.where(self.logged, 1.0, 1e-4 * self.sizes),
-            jac=jacobian,
-            max_step=phase.largest_step,
-        )
+        # Time runs from zero, so that the first tiny steps can be told apart.
+        rates, span = field.logged_rates(self.logged, origin), end - origin
+        rtol, atol = max(self.tolerance / 10, 3e-14), self.tolerance * np.where(self.logged, 1.0, 1e-4 * self.sizes)
         largest = np.where(self.logged, LARGEST_LOG, np.exp(LARGEST_LOG))
-        elapsed, stuck = 0.0, 0
+        due = self.times[self.filled : np.searchsorted(self.times, end, side="right")] - origin
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # LSODA's own words; `failure` says what happened
-            while solver.status == "running" and stuck < 100:
-                solver.step()
-                if solver.status == "failed" or not np.isfinite(solver.y.sum()):
-                    return False
-                stuck, elapsed = stuck + 1 if solver.t - elapsed < 1e-14 * elapsed else 0, solver.t
-                self.y, self.time = solver.y, end if solver.status == "finished" else origin + elapsed
-                if self.filled < len(self.times) and self.times[self.filled] <= self.time:
-                    due = self.times[self.filled : np.searchsorted(self.times, self.time, side="right")]
-                    self._record(self.time, solver.dense_output()(due - origin).T)
-                if (np.where(self.logged, self.y, np.abs(self.y)) > largest).any():
-                    raise self.failure(field)
+            limits = {"tcrit": [span], "hmax": min(phase.largest_step, span), "mxstep": _STEPS_AT_ONCE}
+            rows, report = odeint(
+                rates,
+                self.y,
+                [0.0, *due, span],
+                Dfun=jacobian,
+                rtol=rtol,
+                atol=atol,
+                tfirst=True,
+                full_output=True,
+                **limits,
+            )
+            # A log that runs off to minus infinity belongs to a state that the equations push through zero.
+            sound = (np.where(self.logged, rows, np.abs(rows)) < largest).all() and (rows[:, self.logged] > -1e15).all()
+            if report["message"] == "Integration successful." and sound:
+                self.y, self.time = rows[-1], end
+                self._record(end, rows[1:-1])
+                return True
+            return self._step_by_step(
+                LSODA(rates, 0.0, self.y, span, None, 0.0, phase.largest_step, rtol, atol, jacobian),
+                field,
+                end,
+                largest,
+            )
+
+    def _step_by_step(self, solver: Any, field: Field, end: float, largest: Array) -> bool:
+        """The same several times slower, but knowing where it stands when it cannot go on."""
+        origin, elapsed, stuck = self.time, 0.0, 0
+        while solver.status == "running" and stuck < 100:
+            solver.step()
+            if solver.status == "failed" or not np.isfinite(solver.y.sum()):
+                return False
+            stuck, elapsed = stuck + 1 if solver.t - elapsed < 1e-14 * elapsed else 0, solver.t
+            self.y, self.time = solver.y, end if solver.status == "finished" else origin + elapsed
+            if self.filled < len(self.times) and self.times[self.filled] <= self.time:
+                due = self.times[self.filled : np.searchsorted(self.times, self.time, side="right")]
+                self._record(self.time, solver.dense_output()(due - origin).T)
+            if (np.where(self.logged, self.y, np.abs(self.y)) > largest).any():
+                raise self.failure(field)
         if stuck >= 100 and not field.piecewise:
             raise self.failure(field)
         return solver.status == "finished"

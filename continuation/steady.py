@@ -90,22 +90,31 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
     Returns the outcome, and the sign of the Jacobian's determinant.
     """
     n, matrix, weights, positive = task.code.n, task.matrix, task.weights, task.positive
-    previous, sign, shift, collapses = math.inf, 0.0, 0.0, 0
+    previous, sign, shift, fastest, collapses, stable_sign = math.inf, 0.0, 0.0, 0.0, 0, 1.0
+    for i in range(n):
+        stable_sign *= 1.0 if task.pinned[i] else -1.0
     for iteration in range(10 if method == NEAR else 150 if method == TRANSIENT else 70):
         status = _assemble(task, x)
         if status == UNDEFINED:
             return (UNDEFINED if iteration == 0 else DIVERGED), 0.0
         if method == TRANSIENT and iteration == 0:
             for i in range(n):
-                shift = max(shift, 2 * abs(matrix[i, i]) / weights[i], abs(matrix[i, n]) / task.sizes[i])
+                if not task.pinned[i]:
+                    shift = max(shift, 2 * abs(matrix[i, i]) / weights[i], abs(matrix[i, n]) / task.sizes[i])
         for i in range(n):
             if method == PER_CAPITA and task.infected[i] and x[i] > 0:
                 matrix[i, i] += matrix[i, n] / x[i] * weights[i]
             if not task.pinned[i]:
                 matrix[i, i] -= shift * weights[i]
-        sign = solve_augmented(matrix)[0]
+        sign, fastest = solve_augmented(matrix)[0], max(fastest, shift)
         if status == CONVERGED:
             return _verdict(task, x), sign
+        overshoots = sign != stable_sign  # a time step too long for a growing mode reverses it
+        for i in range(n):
+            overshoots = overshoots or (positive[i] and x[i] + matrix[i, n] * weights[i] < -_FLOOR * task.sizes[i])
+        if shift > 0 and overshoots:
+            shift *= 3
+            continue
         size = 0.0
         for i in range(n):
             size = max(size, abs(matrix[i, n])) if math.isfinite(matrix[i, n]) else math.inf
@@ -125,7 +134,9 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
         if collapses > 16 and method == PER_CAPITA:
             return DIVERGED, 0.0
         previous = size
-        shift = 0.0 if iteration > 90 or size < 1e-6 else shift * (0.4 if size < 0.5 else 0.9)
+        shift = (
+            0.0 if iteration > 110 or size < 1e-11 or shift < 1e-9 * fastest else shift * (0.4 if size < 0.5 else 0.9)
+        )
     return DIVERGED, 0.0
 
 

@@ -157,10 +157,15 @@ def _solve_rows(task: steady.Problem, parameters: Array, guess: Array) -> Array:
         for j in range(parameters.shape[1]):
             task.z[n + len(code.sources) + j] = parameters[row, j]
         solved = False
-        for method in (steady.NEAR, steady.DAMPED, steady.TRANSIENT):
+        for method, factor in (
+            (steady.NEAR, 1.0),
+            (steady.DAMPED, 1.0),
+            (steady.TRANSIENT, 1.0),
+            (steady.DAMPED, 100.0),
+        ):
             if not solved:
                 for i in range(n):
-                    x[i] = guess[i]
+                    x[i] = factor * guess[i]
                 solved = steady.newton(task, x, method, none)[0] == steady.CONVERGED and steady.is_feasible(task, x)
         steady.call_steady(code, x, task.z, task.buffer)
         for i in range(n):

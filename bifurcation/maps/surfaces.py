@@ -148,4 +148,9 @@ def crossings(model: Model, quantity: str, name: str, span: tuple[float, float],
     raise ConvergenceError(
         f"{quantity} does not cross {target:g} for {name} from {span[0]:g} to {span[1]:g}: "
         f"it stays between {np.nanmin(values):.6g} and {np.nanmax(values):.6g}"
+        + (
+            f" where it has a value, and has none at {name} = {grid[np.isnan(values)][0]:.6g}"
+            if np.isnan(values).any()
+            else ""
+        )
     )
