@@ -125,6 +125,10 @@ def draw(results: dict[str, Any]) -> Figures:
         orbit.plot(axes[0], x="Sn", y="Sa", z="I", color=colour, label=label)
         axes[1].plot(branch["tau"], amplitude(branch), color=colour)
         branch.plot(axes[2], y="period", color=colour, label=label, points=False)
+    axes[0].view_init(22, 30)
+    axes[0].set_box_aspect(None, zoom=0.8)
+    axes[0].tick_params(pad=0)
+    axes[0].zaxis.labelpad = -3
     axes[1].set(xlabel=axes[2].get_xlabel(), ylabel="range of $I$ (people)")
     yield "3", "The stable cycles beyond the critical delay.", shared_legend(figure)
 

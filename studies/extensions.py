@@ -28,6 +28,15 @@ def seasonal(model: bf.Model) -> bf.Model:
     return model.updated(forcing_period=1, parameters={"amplitude": 0}, definitions={"lambda": force})
 
 
+def window_edges(branch: bf.Branch) -> list[float]:
+    """The Hopf points at which the stability changes; at the others, a second pair of roots crosses."""
+    return [
+        p["T"]
+        for p, row in zip(branch.points, branch.point_rows, strict=True)
+        if branch.stable[row - 1] != branch.stable[row + 1]
+    ]
+
+
 def compute() -> dict[str, Any]:
     model, awareness = bf.load_model("information_vaccination"), bf.load_model("awareness_delay")
     plane = {"T": DELAYS, "sigma": RATES}
@@ -50,7 +59,7 @@ def compute() -> dict[str, Any]:
         name: (0.8 * value, 1.2 * value) for name, value in awareness.parameters.items() if name not in ("tau", "N")
     }
     results["distribution"] = bf.point_distribution(hopf, {"tau": (0, 30)}, uncertain, runs=120)
-    edges = [[point["T"] for point in branch.points] for branch in windows.values()]
+    edges = [window_edges(branch) for branch in windows.values()]
     tables = {
         "windows": {
             "kernel": list(windows),
@@ -127,10 +136,12 @@ def draw(results: dict[str, Any]) -> Figures:
         linewidth=0,
         label="bistable",
     )
+    axes[1].legend(loc="lower right", fontsize=7)
+    axes[1].set_ylim(1e-30, 1e5)
     yield (
         "3",
         "A stable cycle and the stable endemic state coexist between the subcritical Hopf curve and the fold of cycles.",
-        shared_legend(figure),
+        figure,
     )
 
     figure, axes = panels(1, 2, "at the paper's values", "each parameter within 20%", height=3.6)

@@ -50,6 +50,6 @@ def shared_legend(figure: Figure) -> Figure:
         entries |= dict(zip(labels, handles, strict=True))
         if (legend := ax.get_legend()) is not None:
             legend.remove()
-    columns = len(entries) if len(entries) < 5 else -(-len(entries) // 2) if len(entries) < 9 else 4
+    columns = len(entries) if len(entries) < 6 else -(-len(entries) // 2) if len(entries) < 9 else 4
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
     return figure

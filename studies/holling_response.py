@@ -172,7 +172,11 @@ def draw(results: dict[str, Any]) -> Figures:
     ax.plot([], [], "o", color="white", markeredgecolor="black", label="printed pair")
     ax.set(xlabel="information delay $1/a$ (day)", ylabel="information coverage $k$", xscale="log")
     ax.set_xticks([1, 3, 10, 30], ["1", "3", "10", "30"])
-    yield "fits", "Every pair on a curve gives the fitted total of vaccinations.", shared_legend(figure)
+    yield (
+        "fits",
+        "Every pair on a curve gives exactly 2.1 million vaccinations; the printed pairs give that to two digits.",
+        shared_legend(figure),
+    )
 
     figure, axes = panels(1, 2, "$p_0$ = 0.0001 a day", "$p_0$ = 0.005 a day", height=3)
     for ax, threshold in zip(axes, results["thresholds"], strict=True):

@@ -115,7 +115,7 @@ def draw_runs(ax: Any, runs: dict[str, bf.Trajectory], name: str) -> None:
 def draw_cycle(ax: Any, cycle: bf.Cycle, log: bool = False) -> None:
     """Three periods, each resolved where it moves fast."""
     times = np.concatenate([cycle.times + turn * cycle.period for turn in range(3)])
-    for name, colour in (("C", COLOURS[4]), ("I", "black")):
+    for name, colour in (("C", COLOURS[3]), ("I", COLOURS[2])):
         ax.plot(times, cycle.sample(name, times), color=colour, linewidth=1.2, label=f"${name}$")
     ax.set(xlabel="time (year)", ylabel="people", yscale="log" if log else "linear", xlim=(0, times[-1]))
 

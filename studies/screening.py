@@ -77,7 +77,8 @@ def draw(results: dict[str, Any]) -> Figures:
         figure, axes = panels(1, 2)
         for name, colour in (("S", "black"), ("R", "#CC79A7")):
             results["runs"][number].plot(axes[0], y=name, color=colour, label=f"${name}$").set_ylabel("share")
-        results["runs"][number].plot(axes[1], y=["C", "I", "T"], log=True)
+        results["runs"][number].plot(axes[1], y=["C", "I", "T"], log=True).set(ylim=(1e-6, 1), xlim=(0, 150))
+        axes[0].set_xlim(0, 150)
         yield number, caption, shared_legend(figure)
 
     figure, (ax,) = panels(1, 1, height=3.2)

@@ -54,7 +54,7 @@ def compute() -> dict[str, Any]:
             for nu, top in ((0.95, 0.2), (1, 3))
         ],
         "equilibria": {key: bf.equilibria(variant) for key, variant in bistable.items()},
-        "bistability": {key: around_endemic(variant, 1.5, 1.1, 0.1, 0.01) for key, variant in bistable.items()},
+        "bistability": {key: around_endemic(variant, 1.5, 0.8, 0.4, 0.1) for key, variant in bistable.items()},
         "convergence": around_endemic(drawn["figure_7"], 1.5, 0.5, 0.1, 0.001),
         "drawn_once": bf.ensemble(drawn["figure_8"], {"nu": (0, 1)}, DAYS, runs=200, outputs=["C", "I"]),
         "redrawn": bf.ensemble(drawn["figure_9"], {}, DAYS[::2], runs=50, redraw={"nu": (0, 1)}, outputs=["C", "I"]),
@@ -131,7 +131,7 @@ def claims(
 def draw_centuries(ax: Any, runs: list[bf.Trajectory], name: str) -> None:
     for run, colour in zip(runs, COLOURS, strict=False):
         ax.plot(run.times / 365, run[name] / 1e6, color=colour)
-    ax.set(xlabel="time (year)", ylabel=f"${name}$ (million people)", xlim=(0, runs[0].times[-1] / 365))
+    ax.set(xlabel="time (year)", ylabel=f"${name}$ (million people)", xlim=(0, 250))
 
 
 def draw(results: dict[str, Any]) -> Figures:
@@ -146,7 +146,11 @@ def draw(results: dict[str, Any]) -> Figures:
         for ax, name in zip(axes, "CI", strict=True):
             for run in (results["runs"][f"figure_{number}{letter}"] for letter in "abc"):
                 run.plot(ax, y=name, log=True, label=rf"$\{varied}$ = {run.model.parameters[varied]:g}")
-        yield number, f"Carriers and the ill for three values of the {caption}, at one beta.", shared_legend(figure)
+        yield (
+            number,
+            f"Carriers and the ill for three values of the {caption}, at one beta; the table of scenarios has each R0.",
+            shared_legend(figure),
+        )
 
     figure, axes = panels(1, 2, r"$\nu$ = 0.95", r"$\nu$ = 1", height=3)
     for ax, threshold in zip(axes, results["thresholds"], strict=True):
@@ -168,14 +172,13 @@ def draw(results: dict[str, Any]) -> Figures:
     figure, axes = panels(1, 2)
     for ax, name in zip(axes, "CI", strict=True):
         draw_centuries(ax, results["convergence"], name)
-        ax.set_xlim(0, 100)
     yield "7", "Convergence to the endemic state from four starts.", figure
 
     for number, key, caption in (
         ("8", "drawn_once", "once for each of 200 runs"),
-        ("9", "redrawn", "anew every 10 days in each of 50 runs"),
+        ("9", "redrawn", "anew every 10 days in each of 50 runs, which averages out"),
     ):
         figure, axes = panels(1, 2)
         for ax, name in zip(axes, "CI", strict=True):
-            results[key].plot(ax, y=name)
+            results[key].plot(ax, y=name, log=True)
         yield number, f"Monte Carlo runs, with the efficacy drawn {caption}.", shared_legend(figure)

@@ -23,8 +23,8 @@ MARKS = {
     "hopf": ("H", "Hopf", "o"),
     "branch_point": ("BP", "branch point", "D"),
     "cusp": ("CP", "cusp", "^"),
-    "bogdanov_takens": ("BT", "Bogdanov–Takens", "s"),
-    "generalized_hopf": ("GH", "generalized Hopf", "o"),
+    "bogdanov_takens": ("BT", "Bogdanov–Takens", "X"),
+    "generalized_hopf": ("GH", "generalized Hopf", "p"),
     "zero_hopf": ("ZH", "zero-Hopf", "v"),
     "double_hopf": ("HH", "double Hopf", "P"),
     "direction_change": ("FB", "forward turns backward", "*"),
@@ -33,6 +33,7 @@ MARKS = {
     "torus": ("TR", "torus", "h"),
     "cycle_branch_point": ("BPC", "branch point of cycles", "d"),
 }
+_SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0)])
 _CURVE_COLOURS = {
     "fold": style.GREEN,
     "branch_point": "black",
@@ -162,9 +163,22 @@ def draw_line(
     for start, stop in style.runs_of(steps):
         name, colour, dashes = classes[int(steps[start])]
         part = fine[(numbers >= start - 1e-9) & (numbers <= stop + 1e-9)]
-        text = name if label is None else label if dashes == "-" or len(set(steps)) == 1 else f"{label}, {name}"
+        text = (
+            name
+            if label is None
+            else label
+            if not label or dashes == "-" or len(set(steps)) == 1
+            else f"{label}, {name}"
+        )
         ax.plot(
-            *part.T, **{"color": color or colour, "linestyle": dashes, "label": text or None, "linewidth": 1.6, **line}
+            *part.T,
+            **{
+                "color": color or colour,
+                "linestyle": dashes,
+                "label": style.unlisted(ax, text),
+                "linewidth": 1.6,
+                **line,
+            },
         )
 
 
@@ -176,6 +190,11 @@ def draw_marks(ax: Axes, marks: Sequence[tuple[str, float, float]]) -> None:
         if not np.isfinite(x + y) or (y <= 0 and ax.get_yscale() == "log"):
             continue
         tag, name, marker = MARKS[kind]
+        if any(
+            tag in note.get_text().split(", ") and np.allclose(getattr(note, "xy", np.nan), (x, y), atol=0)
+            for note in ax.texts
+        ):
+            continue  # an earlier plot on these axes has marked it
         ax.plot(
             x,
             y,
@@ -183,7 +202,7 @@ def draw_marks(ax: Axes, marks: Sequence[tuple[str, float, float]]) -> None:
             color="black",
             markerfacecolor="white",
             markersize=9 if marker == "*" else 6,
-            label=f"{name} ({tag})",
+            label=style.unlisted(ax, f"{name} ({tag})"),
             zorder=5,
             clip_on=False,
         )
@@ -193,17 +212,19 @@ def draw_marks(ax: Axes, marks: Sequence[tuple[str, float, float]]) -> None:
             tags.append((place, (x, y), [tag]))
         elif tag not in neighbour[2]:
             neighbour[2].append(tag)
+    to_axes = ax.transScale + ax.transLimits
+    taken = [to_axes.transform(line.get_xydata()) for line in ax.lines if len(line.get_xydata())]
     for place, position, names in tags:
-        right, top = place > 0.9
-        offset = (-6 if right else 6, -12 if top else 6)
+        # The side on which the tag stays furthest from lines, from other tags and from the frame.
+        spots = place + _SIDES * (0.06, 0.055)
+        clearance = np.nanmin(np.linalg.norm(spots[:, None] - np.concatenate(taken), axis=2), axis=1)
+        best = np.argmax(np.minimum(clearance, np.minimum(spots, 1 - spots).min(axis=1)).clip(max=0.05))
+        across, up = _SIDES[best]
+        alignment = {"ha": ("center", "left", "right")[across], "va": ("center", "bottom", "top")[up]}
         ax.annotate(
-            ", ".join(names),
-            position,
-            offset,
-            textcoords="offset points",
-            ha="right" if right else "left",
-            fontsize="small",
+            ", ".join(names), position, (5 * across, 5 * up), textcoords="offset points", fontsize="small", **alignment
         )
+        taken.append(spots[best, None])
 
 
 def plot_point(point: SpecialPoint, ax: Axes | None, x: str | None = None, y: str | None = None) -> Axes:

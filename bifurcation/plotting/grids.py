@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, TwoSlopeNorm
+from matplotlib.ticker import MaxNLocator
 
 from bifurcation.errors import ModelError
 from bifurcation.plotting import branches, style
@@ -62,11 +63,15 @@ def _paint(ax: Axes, shown: dict[str, Array], values: Array, centre: float | Non
     mesh = ax.pcolormesh(*shown.values(), np.ma.masked_invalid(values.T), shading="nearest", rasterized=True, **colours)
     bar = ax.figure.colorbar(mesh, ax=ax, label=label)
     if centre is not None:
-        ticks = [centre + share * end for end in (low, high) for share in (0.5, 1)]
-        bar.set_ticks(
-            [*ticks, centre],
-            labels=[f"{tick:.{2 if centre == 0 else 3}g}".replace("-", "−") for tick in (*ticks, centre)],
+        sides = (
+            MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(*sorted((centre, centre + end))) for end in (low, high)
         )
+        ticks = [
+            tick
+            for tick in np.concatenate(list(sides))
+            if 0.25 <= max((tick - centre) / low, (tick - centre) / high) <= 1
+        ]
+        bar.set_ticks([*ticks, centre], labels=[f"{tick:.6g}".replace("-", "−") for tick in (*ticks, centre)])
 
 
 def plot_map(

@@ -113,6 +113,11 @@ def next_colour(ax: Axes) -> str:
     return next((colour for colour in PALETTE if colour not in used), PALETTE[len(ax.lines) % len(PALETTE)])
 
 
+def unlisted(ax: Axes, label: str) -> str | None:
+    """`label`, unless the legend has it already."""
+    return label if label and label not in ax.get_legend_handles_labels()[1] else None
+
+
 def legend(ax: Axes, **options: Any) -> None:
     """Each label once."""
     handles, labels = ax.get_legend_handles_labels()
