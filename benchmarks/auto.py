@@ -15,7 +15,10 @@ import bifurcation as bf
 from bifurcation.model.symbolic import symbolic
 
 _HOME = Path(os.environ.get("AUTO_DIR", "/usr/lib/auto-07p"))
-_COMMON = "NDIM=6, JAC=1, NPAR=14, ITMX=10, ITNW=7, NWTN=3, EPSL=1e-8, EPSU=1e-8, EPSS=1e-6, IADS=1, IID=0, NPR=10000, NMX=5000, MXBF=0\n"
+_COMMON = (
+    "NDIM=6, JAC=1, NPAR=14, ITMX=10, ITNW=7, NWTN=3, EPSL=1e-8, EPSU=1e-8, "
+    "EPSS=1e-6, IADS=1, IID=0, NPR=10000, NMX=5000, MXBF=0\n"
+)
 # The parameters are log T and sigma.
 _BRANCH = f"IPS=1, IRS=0, ICP=[1], ILP=1, ISP=2, ISW=1, DS=0.05, DSMIN=1e-6, DSMAX=0.1, UZSTOP={{1: {np.log(5000)}}}\n"
 _CURVE = (

@@ -16,7 +16,7 @@ if __name__ == "__main__":
             constants.write(json.loads(line))
         with contextlib.redirect_stdout(sys.stderr):
             if "IRS=0" in line:
-                branch = auto.run(e="model", c="model")  # type: ignore[attr-defined]
+                branch = auto.run(e="model", c="model")
             else:
-                auto.run(e="model", c="model", s=branch)  # type: ignore[attr-defined]
+                auto.run(e="model", c="model", s=branch)
         print("done", flush=True)

@@ -49,7 +49,8 @@ def completed(
 
 
 def _throttled(submit: Job, first_done: Job, tiles: Mapping[int, Any], width: int) -> Iterator[tuple[int, Any]]:
-    waiting, running = iter(tiles.items()), {}
+    waiting = iter(tiles.items())
+    running: dict[Any, int] = {}
     try:
         while True:
             running.update({submit(tile): number for number, tile in islice(waiting, width - len(running))})

@@ -16,7 +16,8 @@ from continuation.native import inner_kernel, kernel
 def _fill(
     block: Array, row: int, derivative: Array, jacobians: Array, interval: int, width: float, start: int, first: int
 ) -> None:
-    """One interval's equations from `row` on; its left end has the columns from `start`, its points those from `first`."""
+    """One interval's equations from `row` on; its left end has the columns from `start`, its points those from
+    `first`."""
     degree, n = len(derivative), jacobians.shape[1]
     for point in range(degree):
         for i in range(n):

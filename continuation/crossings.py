@@ -64,7 +64,10 @@ def _strain(segment: Segment, slopes_a: Array, slopes_b: Array) -> float:
 
 
 def count_change(segment: Segment) -> range:
-    """The ranks, counted from the rightmost, of the exponents that change side. One that rests on the axis at an end counts."""
+    """The ranks, counted from the rightmost, of the exponents that change side.
+
+    One that rests on the axis at an end counts.
+    """
     a, b = segment.a.spectrum, segment.b.spectrum
     for side in (1, -1) if len(a.values) and len(b.values) else ():
         low, high = sorted(int((end.values.real > side * end.noise).sum()) for end in (a, b))

@@ -193,7 +193,7 @@ class CycleSystem(System):
         orbit = self.orbit
         u = orbit.transfer(node.u, mesh)
         system = self._carried(mesh, u)
-        on_limit = [limit.index for limit in self.limits if u[limit.index] in (limit.low, limit.high)]
+        on_limit = [limit.unknown for limit in self.limits if u[limit.unknown] in (limit.low, limit.high)]
         moved = correct(system, u, orbit.transfer(node.tangent, mesh), tolerance, next(iter(on_limit), fixed))
         if "bend" in node.known:
             moved.known["bend"] = orbit.transfer(node.known["bend"], mesh)

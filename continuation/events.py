@@ -84,7 +84,7 @@ def _regular_events(segment: Segment) -> list[Event]:
                 add(None, position, note="the stability changes by a jump, with no root on the axis")
             elif kind and not near(position, kind):
                 # A single zero root is for the tangent and the determinant to report, but on a bound they cannot.
-                on_bound = any(segment.node(position).u[k.index] in (k.low, k.high) for k in system.limits)
+                on_bound = any(segment.node(position).u[k.unknown] in (k.low, k.high) for k in system.limits)
                 if kind != system.branch_kind or (not zero_explained and (len(ranks) > 1 or on_bound)):
                     add(kind, position, exponent)
     for kind, (first, noise) in a.tests.items():
@@ -125,10 +125,10 @@ def _inside(event: Event) -> Event:
     """Refuse a step that left the range and came back; put a point that is on a bound exactly there."""
     node = event.node
     for limit in node.system.limits:
-        value = node.u[limit.index]
+        value = node.u[limit.unknown]
         nearest = min(max(value, limit.low), limit.high)
-        if abs(value - nearest) > 1e-9 * node.system.scale[limit.index]:
+        if abs(value - nearest) > 1e-9 * node.system.scale[limit.unknown]:
             raise ConvergenceError("the branch leaves the range within the step")
         if value != nearest:
-            node.u[limit.index] = nearest
+            node.u[limit.unknown] = nearest
     return event

@@ -1,4 +1,5 @@
-"""The wanted equilibrium in every cell of a grid: searched for in some cells, and carried from those to their neighbours."""
+"""The wanted equilibrium in every cell of a grid: searched for in some cells, and carried from those to their
+neighbours."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +16,8 @@ _SPOT_CHECKS = 31  # one filled cell in this many tries a start of its own, in c
 
 
 class Wanted(NamedTuple):
-    """The endemic state with the most infected, counted by `weights`; or, with no weights, the one nearest to `reference`."""
+    """The endemic state with the most infected, counted by `weights`; or, with no weights, the one nearest to
+    `reference`."""
 
     weights: Array
     reference: Array

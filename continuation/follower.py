@@ -115,8 +115,8 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
 def _limit_ahead(node: Node, distance: float) -> Limit | None:
     """A limit that the tangent reaches within `distance`."""
     for limit in node.system.limits:
-        value, rate = node.u[limit.index], node.tangent[limit.index]
-        if abs(rate) > 1e-7 * node.system.scale[limit.index]:
+        value, rate = node.u[limit.unknown], node.tangent[limit.unknown]
+        if abs(rate) > 1e-7 * node.system.scale[limit.unknown]:
             reached = value + distance * rate
             if reached >= limit.high if rate > 0 else reached <= limit.low:
                 return limit
@@ -124,7 +124,7 @@ def _limit_ahead(node: Node, distance: float) -> Limit | None:
 
 
 def _at_limit(node: Node, limit: Limit) -> Ending:
-    return Ending(f"{limit.name} reached its bound {limit.high if node.tangent[limit.index] > 0 else limit.low:.10g}")
+    return Ending(f"{limit.name} reached its bound {limit.high if node.tangent[limit.unknown] > 0 else limit.low:.10g}")
 
 
 def _step(node: Node, length: float) -> Node:
@@ -145,10 +145,10 @@ def _land(node: Node, beyond: Array) -> Node | None:
     """The solution on the first limit that lies between `node` and `beyond`, if one does."""
     hits = []
     for limit in node.system.limits:
-        value, target = node.u[limit.index], beyond[limit.index]
+        value, target = node.u[limit.unknown], beyond[limit.unknown]
         bound = min(max(target, limit.low), limit.high)
-        if abs(bound - target) > 1e-13 * node.system.scale[limit.index]:
-            hits.append(((bound - value) / (target - value), limit.index, bound))
+        if abs(bound - target) > 1e-13 * node.system.scale[limit.unknown]:
+            hits.append(((bound - value) / (target - value), limit.unknown, bound))
     if not hits:
         return None
     share, index, bound = min(hits)
@@ -209,9 +209,9 @@ def _rescue(path: Path, node: Node) -> Node | None:
     """Get past a stall just short of a limit, where the system may be singular, or at a kink of a piecewise model."""
     system = node.system
     if (limit := _limit_ahead(node, 10 * WATCH_STEP)) is not None:
-        bound = limit.high if node.tangent[limit.index] > 0 else limit.low
-        u = node.u + (bound - node.u[limit.index]) / node.tangent[limit.index] * node.tangent
-        u[limit.index] = bound
+        bound = limit.high if node.tangent[limit.unknown] > 0 else limit.low
+        u = node.u + (bound - node.u[limit.unknown]) / node.tangent[limit.unknown] * node.tangent
+        u[limit.unknown] = bound
         path.nodes.append(Node(system, u, node.tangent, node.sign, node.log_determinant, known=dict(node.known)))
         return path.nodes[-1]
     if not system.piecewise or path.nodes[-1].known.get("corner"):

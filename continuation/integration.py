@@ -106,7 +106,8 @@ class _Integration:
         return failure(self.time, self.y, self.logged, np.where(huge, np.inf, rates), self.names)
 
     def kick(self, phase: Phase) -> None:
-        """Take a few tiny Euler steps in the states themselves, for those whose logs start too fast or at minus infinity.
+        """Take a few tiny Euler steps in the states themselves, for those whose logs start too fast or at minus
+        infinity.
 
         A state that starts this way is wrong by its own size at first, but it grows far beyond that size at once.
         """

@@ -123,7 +123,7 @@ class Mesh:
         density = excess ** (1 / (self.degree + 1)) / self.widths
         # An estimate can vanish by chance, and fronts move as the branch does: neighbours have a say.
         density = np.maximum(density, 0.7 * np.maximum(np.roll(density, 1), np.roll(density, -1)))
-        density = np.maximum(density, max(0.7 * FEWEST_INTERVALS, 0.1 * density @ self.widths))
+        density = np.maximum(density, max(0.7 * FEWEST_INTERVALS, 0.1 * float(density @ self.widths)))
         total = np.concatenate([[0.0], np.cumsum(density * self.widths)])
         count = int(np.clip(np.ceil(total[-1]), FEWEST_INTERVALS, min(3 * len(self.widths), MOST_INTERVALS)))
         return Mesh(np.interp(np.linspace(0, total[-1], count + 1), total, self.edges), self.degree)

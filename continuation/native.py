@@ -6,7 +6,7 @@ for all models.
 
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 from llvmlite import ir
@@ -30,8 +30,7 @@ def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function, _nrt=False)
 
 
-@intrinsic
-def call(_context: Any, address: Any, inputs: Any, outputs: Any) -> Any:
+def _call(_context: Any, address: Any, inputs: Any, outputs: Any) -> Any:
     """Run the model function at `address` on two contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -41,6 +40,9 @@ def call(_context: Any, address: Any, inputs: Any, outputs: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.types.void(address, inputs, outputs), generate
+
+
+call: Callable[[int, Any, Any], None] = cast(Any, intrinsic(_call))
 
 
 class _CompileNotice(event.Listener):

@@ -97,6 +97,11 @@ def chord_between(system: System, first: Array, last: Array) -> Segment:
     return Segment(Node(system, first, direction), Node(system, last, direction))
 
 
+def zero_between(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """`tolerance` is a share of the interval."""
+    return float(low + (high - low) * find_zero(lambda s: function(low + s * (high - low)), tolerance))
+
+
 def find_zero(function: Callable[[float], float], tolerance: float) -> float:
     """The zero on [0, 1], by Chandrupatla's method. With no sign change, the end that is nearer to zero.
 

@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 
 class Limit(NamedTuple):
-    index: int
+    unknown: int
     low: float
     high: float
     name: str
@@ -166,7 +166,7 @@ class Node:
 
     def slopes_over(self, step: float) -> Array:
         ahead, values = self.u + step * self.tangent, self.spectrum.values
-        if not all(limit.low <= ahead[limit.index] <= limit.high for limit in self.system.limits):
+        if not all(limit.low <= ahead[limit.unknown] <= limit.high for limit in self.system.limits):
             ahead, step = self.u - step * self.tangent, -step
         return (self.system.spectrum_near(ahead, values) - values) / step if len(values) else values
 
@@ -236,8 +236,8 @@ def first_node(system: System, u: Array) -> Node:
     rising[system.parameters[0]] = 1
     tangent = Node.of(system, u, system.solve(u, generic / system.scale, 0.0), rising).tangent
     at_limit = [
-        k.index
+        k.unknown
         for k in system.limits
-        if u[k.index] in (k.low, k.high) and abs(tangent[k.index]) > 1e-6 * system.scale[k.index]
+        if u[k.unknown] in (k.low, k.high) and abs(tangent[k.unknown]) > 1e-6 * system.scale[k.unknown]
     ]
     return correct(system, u, tangent, TIGHT_TOLERANCE, fixed=at_limit[0] if at_limit else None)

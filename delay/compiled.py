@@ -89,7 +89,7 @@ class CompiledDelaySystem:
         self, parameters: Array, delays: Array, logged: Array, lifts: Array, sizes: Array, origin: float
     ) -> None:
         lagging = delays > 0  # a zero delay reads the current state, and looks up an unused past one
-        controls = [
+        controls: list[Any] = [
             parameters,
             np.where(lagging, delays, self.solver.max_delay),
             lagging,

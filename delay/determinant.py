@@ -116,7 +116,10 @@ def scratch(system: Characteristic) -> Array:
 
 @inner_kernel
 def polish(system: Characteristic, z: complex, unit: float, iterations: int, work: Array) -> tuple[complex, bool]:
-    """Newton's method on the determinant. Returns the root, and whether convergence was quadratic, as at a simple one."""
+    """Newton's method on the determinant.
+
+    Returns the root, and whether convergence was quadratic, as at a simple one.
+    """
     previous = math.inf
     for _ in range(iterations):
         slope = evaluate(system, z, work)[2]

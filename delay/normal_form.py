@@ -53,7 +53,10 @@ class Expansion:
         return right[-1].conj() * self.sizes, p / np.linalg.norm(p) / self.sizes
 
     def quadratic(self, q: Array, p: Array) -> Reading:
-        """p B(q, q) at a zero root. The Jacobian's own size tells a small curvature from one that symmetry makes zero."""
+        """p B(q, q) at a zero root.
+
+        The Jacobian's own size tells a small curvature from one that symmetry makes zero.
+        """
         direction = self.history(q, 0.0)
         terms = self.field.derivative(self.z, direction, direction) * p
         linear = np.abs(p) @ np.abs(self.jacobian[: len(q)]) @ np.abs(direction) * np.abs(q / self.sizes).max()

@@ -12,7 +12,8 @@ _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 
 
 def distinct_roots(system: Characteristic, guesses: Array, unit: float) -> Iterator[Array]:
-    """The roots in the closed upper half-plane that `guesses` lead to: first if all are simple, then with multiplicities.
+    """The roots in the closed upper half-plane that `guesses` lead to: first if all are simple, then with
+    multiplicities.
 
     A spurious estimate either does not settle, or lands on a root that another estimate has.
     """
@@ -42,7 +43,8 @@ def _leaders(roots: Array, tolerances: Array) -> Array:
 
 
 def _inside(system: Characteristic, centre: complex, radius: float, size: float, work: Array) -> Array:
-    """The roots in a small circle, from their power sums (Delves and Lyness), which are accurate even at a multiple root."""
+    """The roots in a small circle, from their power sums (Delves and Lyness), which are accurate even at a
+    multiple root."""
     weights = (
         np.array([determinant.evaluate(system, centre + radius * point, work)[2] for point in _CIRCLE])
         * radius

@@ -20,7 +20,10 @@ _BUDGET = 3000
 def _linearise(
     code: Code, z: Array, slots: Array, values: Array, x: Array, buffer: Array, system: Characteristic, units: Array
 ) -> bool:
-    """Fill `system` at one cell, with the states measured in `units`. False if it is not finite or a delay is negative."""
+    """Fill `system` at one cell, with the states measured in `units`.
+
+    False if it is not finite or a delay is negative.
+    """
     current, delayed, sources, delays = system
     n, rows, columns, total = code.n, code.rows, code.columns, 0.0
     for k in range(len(slots)):

@@ -27,7 +27,8 @@ def write_json(path: Path, data: Any) -> None:
 
 
 def run(name: str, folder: Path, replot: bool) -> None:
-    """A study's `compute` gives its results, with its "tables" and the "computed" side of its claims; `draw` reads them."""
+    """A study's `compute` gives its results, with its "tables" and the "computed" side of its claims; `draw`
+    reads them."""
     import matplotlib
 
     from studies.figures import STYLE

@@ -70,7 +70,10 @@ def claims(model: bf.Model, cycles: list[bf.Branch], table: dict[str, Any]) -> d
         growing, f"period from {cycles[0]['period'][0]:.6g} at onset to {cycles[0]['period'][-1]:.7g} at tau = 20"
     )
     periods, sizes = table["period_at_tau_16"], table["amplitude_at_tau_16"]
-    listed = f"at tau = 16, periods {', '.join(f'{p:.7g}' for p in periods)} and amplitudes {', '.join(f'{s:.4g}' for s in sizes)}"
+    listed = (
+        f"at tau = 16, periods {', '.join(f'{p:.7g}' for p in periods)} and "
+        f"amplitudes {', '.join(f'{s:.4g}' for s in sizes)}"
+    )
     computed["smaller_slower"] = finding((np.diff(periods) > 0).all() and (np.diff(sizes) < 0).all(), listed)
     delays, text = trend("beta", (0.8, 1.2, 2))
     computed["beta"] = finding((np.diff(delays) > 0).all(), text)

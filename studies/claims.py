@@ -36,7 +36,10 @@ def judge(printed: Mapping[str, Any], computed: Mapping[str, Any]) -> list[dict[
             remark = "The computation does not bear this out."
         else:
             holds = not isinstance(value, str) and agrees(value, shown, printed.get("slack", 0))
-            remark = f"The paper prints {shown}; the computation gives {value if isinstance(value, str) else format(value, '.7g')}."
+            remark = (
+                f"The paper prints {shown}; the computation gives "
+                f"{value if isinstance(value, str) else format(value, '.7g')}."
+            )
             shown = float(shown)
         assumes = entry.get("assumes", printed.get("assumes"))
         verdict = "differs" if not holds else "reproduced with stated assumptions" if assumes else "reproduced"

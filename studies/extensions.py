@@ -140,7 +140,8 @@ def draw(results: dict[str, Any]) -> Figures:
     axes[1].set_ylim(1e-30, 1e5)
     yield (
         "3",
-        "A stable cycle and the stable endemic state coexist between the subcritical Hopf curve and the fold of cycles.",
+        "A stable cycle and the stable endemic state coexist between "
+        "the subcritical Hopf curve and the fold of cycles.",
         figure,
     )
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-STYLE = {
+STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "legend.fontsize": 8,
@@ -44,12 +44,13 @@ def panels(
 
 def shared_legend(figure: Figure) -> Figure:
     """One legend under the figure, in place of those in the panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
         if (legend := ax.get_legend()) is not None:
             legend.remove()
     columns = len(entries) if len(entries) < 6 else -(-len(entries) // 2) if len(entries) < 9 else 4
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
+    options: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "frameon": False}
+    figure.legend(list(entries.values()), list(entries), **options)
     return figure

@@ -74,7 +74,10 @@ def compute() -> dict[str, Any]:
 
 def claims(model: bf.Model, results: dict[str, Any]) -> dict[str, Any]:
     def contrast(first: bf.Cycle, second: bf.Cycle) -> str:
-        return f"peaks {first.maximum['I']:.7g} and {second.maximum['I']:.7g}; periods {first.period:.7g} and {second.period:.7g}"
+        return (
+            f"peaks {first.maximum['I']:.7g} and {second.maximum['I']:.7g}; "
+            f"periods {first.period:.7g} and {second.period:.7g}"
+        )
 
     threshold, indices = bf.threshold(model, {"beta": (50, 200)}), bf.elasticities(model)
     near, far = results["branch"].points

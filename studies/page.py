@@ -27,12 +27,14 @@ def _section(name: str, summary: dict[str, Any]) -> str:
     parts.append(f"<p><small>{escape(summary['source'])}</small></p>")
     parts += [f"<p>{escape(remark)}</p>" for remark in summary["remarks"]]
     rows = "".join(
-        f'<tr class="{claim["verdict"].split()[0]}"><td>{escape(claim["claim"])}<br><small>{escape(claim["remark"])}</small></td>'
+        f'<tr class="{claim["verdict"].split()[0]}"><td>{escape(claim["claim"])}<br>'
+        f"<small>{escape(claim['remark'])}</small></td>"
         f"<td>{_value(claim['printed'])}</td><td>{_value(claim['computed'])}</td><td>{claim['verdict']}</td></tr>"
         for claim in summary["claims"]
     )
     parts.append(
-        f'<div class="scroll"><table><tr><th>Claim</th><th>Printed</th><th>Computed</th><th>Verdict</th></tr>{rows}</table></div>'
+        '<div class="scroll"><table><tr><th>Claim</th><th>Printed</th><th>'
+        f"Computed</th><th>Verdict</th></tr>{rows}</table></div>"
     )
     for number, caption in summary["figures"].items():
         file, label = f"{name}/figure_{quote(number)}", f"Figure {number}" if number.isdigit() else "Added figure"

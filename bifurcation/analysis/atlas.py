@@ -21,7 +21,9 @@ _SLICES = (0.07, 0.48, 0.93)
 def all_curves(model: Model, vary: Ranges) -> list[Branch]:
     """Diagrams are drawn in each parameter, at the model's own value of the other and at three more."""
     require_autonomous(model)
-    vary, curves, notes = ranges(model, vary, 2), [], []
+    vary = ranges(model, vary, 2)
+    curves: list[Branch] = []
+    notes: list[str] = []
     for moving, held in (list(vary), list(vary)[::-1]):
         low, high = vary[held]
         for value in [*spread(low, high, _SLICES), *[model.parameters[held]] * (low <= model.parameters[held] <= high)]:

@@ -61,9 +61,9 @@ def equilibrium_path(system: EquilibriumSystem, u: Array) -> Path:
             for direction in sorted(system.branch_directions(u), key=lambda direction: -abs(direction[-1])):
                 if (start := leave_branch_point(system, u, direction)) is not None:
                     return follow_equilibria(start)
-            if (start := leave_branch_point(system, u, np.eye(len(u))[-1] * system.scale)) is not None:
-                if (np.abs(start.spectrum.values) > start.spectrum.noise).all():
-                    return follow_equilibria(start)
+            start = leave_branch_point(system, u, np.eye(len(u))[-1] * system.scale)
+            if start is not None and (np.abs(start.spectrum.values) > start.spectrum.noise).all():
+                return follow_equilibria(start)
             raise ConvergenceError(
                 "the equilibrium is not isolated, so no single branch runs through it; "
                 "look for a missing birth, death or waning term, or replace a conserved state by a definition"

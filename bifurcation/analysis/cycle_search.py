@@ -49,7 +49,8 @@ def find_cycle(model: Model, start: Mapping[str, float] | Solution | None = None
         turns = period / model._period if model._period else 1.0
         if period <= 0 or round(turns) < 1 or abs(turns - round(turns)) > 1e-6:
             raise ModelError(
-                f"period must be positive, and for a forced model a whole multiple of the forcing period; got {period:g}"
+                "period must be positive, and for a forced model a whole "
+                f"multiple of the forcing period; got {period:g}"
             )
         period = round(turns) * model._period if model._period else period
     cycle = search_cycle(model, x, period, near=start is not None)

@@ -37,7 +37,8 @@ _HOPF_KINDS = (Kind.HOPF, Kind.GENERALIZED_HOPF)
 
 @numerical
 def continue_cycles(start: SpecialPoint | Cycle, vary: Ranges, max_period: float | None = None) -> Branch:
-    """The branch of cycles that leaves a Hopf point, a period doubling or a cycle branch point, or runs through a cycle.
+    """The branch of cycles that leaves a Hopf point, a period doubling or a cycle branch point, or runs through
+    a cycle.
 
     It ends on a bound, at another Hopf point, or at `max_period`, by default 50 times the first period.
     """
@@ -109,7 +110,7 @@ def leave(system: CycleSystem, u: Array, direction: Array, lengths: Sequence[flo
         guess = u + length * direction
         try:
             node = correct(system.centred(system.orbit, guess), guess, direction, TIGHT_TOLERANCE)
-            outside = any(not limit.low <= node.u[limit.index] <= limit.high for limit in system.limits)
+            outside = any(not limit.low <= node.u[limit.unknown] <= limit.high for limit in system.limits)
             if not outside and system.norm(node.u - guess) < 2 * length:
                 return node.system.renew(node)
         except ConvergenceError:

@@ -1,4 +1,5 @@
-"""Normalised sensitivities (p/Q) dQ/dp from exact derivatives: of R0, expressions, equilibria and bifurcation points."""
+"""Normalised sensitivities (p/Q) dQ/dp from exact derivatives: of R0, expressions, equilibria and bifurcation
+points."""
 
 from __future__ import annotations
 
@@ -50,7 +51,8 @@ def elasticities(model: Model | Equilibrium | SpecialPoint, quantity: str | None
             source if isinstance(source, Equilibrium) else equilibrium(base, "endemic" if base.infected else None)
         )
         x, motion = solution._vector, _equilibrium_motion(base, solution._vector, free, np.ones(n, dtype=bool))
-    values, slopes = {}, {}
+    values: dict[graph.Node, float] = {}
+    slopes: dict[graph.Node, Array | float] = {}
     for leaf in leaves:
         kind = leaf.data[0]
         if leaf is R0:

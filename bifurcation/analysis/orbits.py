@@ -184,7 +184,8 @@ class Rows:
         if doubtful:
             notes.insert(
                 0,
-                f"{len(doubtful)} cycles, from the period {doubtful[0].period:.6g}, are flagged, and no special point is reported among them: {doubtful[0].notes[0]}",
+                f"{len(doubtful)} cycles, from the period {doubtful[0].period:.6g}, are flagged, "
+                f"and no special point is reported among them: {doubtful[0].notes[0]}",
             )
         return Branch(
             model=model,

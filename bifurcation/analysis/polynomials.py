@@ -80,10 +80,10 @@ def delay_crossings(eq: Equilibrium) -> list[dict[str, float]]:
     p = Polynomial(np.array(without[::-1], dtype=float))
     q = Polynomial([float(total - part) for total, part in zip(with_term[::-1], without[::-1], strict=True)])
     mirror = Polynomial([0, -1])
-    even = (p * p(mirror) - q * q(mirror)).coef[::2]
+    even: Array = (p * p(mirror) - q * q(mirror)).coef[::2]
     gap = Polynomial(even * (-1.0) ** np.arange(len(even)))  # |P|^2 - |Q|^2, in w^2
     crossings = []
-    for square in (root.real for root in gap.roots() if root.real > 0 and not root.imag):
+    for square in (root.real for root in gap.roots().tolist() if root.real > 0 and not root.imag):
         square -= gap(square) / gap.deriv()(square)
         frequency = float(np.sqrt(square))
         delay = float(-np.angle(-p(1j * frequency) / q(1j * frequency)) % (2 * np.pi) / frequency)

@@ -52,7 +52,10 @@ def infection_field(model: Model, free: Sequence[str] = ()) -> Field:
 
 
 def next_generation(model: Model, parameters: Array, states: Array) -> tuple[Array, Array]:
-    """F and V for each row of parameters and disease-free states. A delay only postpones an infection, so it adds up."""
+    """F and V for each row of parameters and disease-free states.
+
+    A delay only postpones an infection, so it adds up.
+    """
     infected = np.flatnonzero(model._structure.infected)
     fields = infection_field(model), raw_field(model)
     z = np.hstack([states[:, fields[0].spread], parameters, np.zeros((len(states), 2))])

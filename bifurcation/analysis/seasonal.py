@@ -24,7 +24,7 @@ from continuation.arrays import Array
 from continuation.cycles import CycleSystem
 from continuation.mesh import Mesh
 from continuation.orbit import Orbit
-from continuation.segment import find_zero
+from continuation.segment import zero_between
 
 _TOLERANCE = 1e-10
 _FINEST_MESH = 1500
@@ -84,7 +84,7 @@ def _on_mesh(model: Model, orbit: Orbit, u: Array, guess: float) -> float:
         return float(np.log(np.abs(linear.floquet(at, period).multipliers[0])))
 
     for width in 0.01 * 3.0 ** np.arange(8):
-        low = np.log(guess) - width
-        if growth(low) >= 0 >= growth(low + 2 * width):
-            return float(np.exp(low + 2 * width * find_zero(lambda s, a=low, w=width: growth(a + 2 * w * s), 1e-13)))  # type: ignore[misc]
+        low, high = np.log(guess) - width, np.log(guess) + width
+        if growth(low) >= 0 >= growth(high):
+            return float(np.exp(zero_between(growth, low, high, 1e-13)))
     raise ConvergenceError("no scaling of the new infections makes the infection periodic")

@@ -39,7 +39,7 @@ class Output:
             draw(results, self.plot, together, **options)
 
 
-def leaves(results: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(results: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The entries of a file, with lists and mappings that hold results opened up."""
     for name, value in results.items():
         members = (
@@ -102,7 +102,8 @@ def export(results: Mapping[str, Any], target: Path) -> list[Path]:
         return [target]
     if suffix != ".csv":
         raise bf.ModelError(f"cannot export to {target}; the formats are csv, json and mat")
-    entries, written = list(leaves(results)), []
+    entries = list(leaves(results))
+    written: list[Path] = []
     for name, value in entries:
         if not hasattr(value, "to_csv"):
             warn(f"'{name}' is not a result with a table; JSON and MATLAB exports include it")

@@ -19,7 +19,10 @@ _NAMED_DATES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 
 
 def read_number(text: str, decimal: str) -> float | None:
-    """None if `text` is no number with this decimal mark. The other mark, a space or an apostrophe may group thousands."""
+    """None if `text` is no number with this decimal mark.
+
+    The other mark, a space or an apostrophe may group thousands.
+    """
     group = re.escape(",.".replace(decimal, "") + " '’")
     text = text.replace("−", "-")
     if not re.fullmatch(
@@ -45,7 +48,8 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str) -> str:
     )
     if with_point and with_comma:
         raise ModelError(
-            f"line {with_point[0]} has '{with_point[1]}' and line {with_comma[0]} has '{with_comma[1]}'; use one decimal mark"
+            f"line {with_point[0]} has '{with_point[1]}' and line {with_comma[0]} "
+            f"has '{with_comma[1]}'; use one decimal mark"
         )
     if with_point or with_comma:
         return "." if with_point else ","
@@ -102,7 +106,8 @@ def read_days(cells: Sequence[Cell], origin: date | str | None, day_first: bool 
     for (line, text), one, other in zip(cells, complete[0], complete[-1], strict=True):
         if one != other:
             raise ModelError(
-                f"line {line}: in '{text}' day and month could be swapped; give day_first=True or False, or write 2017-03-19"
+                f"line {line}: in '{text}' day and month could be swapped; "
+                "give day_first=True or False, or write 2017-03-19"
             )
     try:
         zero = datetime.fromisoformat(str(origin))

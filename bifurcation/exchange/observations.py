@@ -6,6 +6,7 @@ import csv
 import io
 import re
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def _is_value(cell: str) -> bool:
 
 def _header_place(rows: list[Row]) -> int | None:
     """The header is the row of names just above the first row that has values under them."""
-    for place, ((_, names), (_, values)) in enumerate(zip(rows[:50], rows[1:], strict=False)):
+    for place, ((_, names), (_, values)) in enumerate(pairwise(rows[:50])):
         named = [value for name, value in zip(names, values, strict=False) if name]
         mostly_values = sum(map(_is_value, named)) >= 1 + (not any(value.lower() in cells.MISSING for value in named))
         if len(named) > 1 and not any(map(_is_value, names)) and mostly_values:
@@ -124,7 +125,8 @@ def _numbers(what: str, column: list[cells.Cell], decimal: str, gaps: bool) -> A
         value = np.nan if gaps and text.lower() in cells.MISSING else cells.read_number(text, decimal)
         if value is None:
             raise ModelError(
-                f"line {line}: '{text[:40]}' in {what} is not a number; mend the cell, or start the line with # to skip it"
+                f"line {line}: '{text[:40]}' in {what} is not a number; "
+                "mend the cell, or start the line with # to skip it"
             )
         values.append(value)
     return np.array(values)

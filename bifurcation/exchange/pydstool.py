@@ -167,7 +167,9 @@ def cross_check(branch: Branch, *, timeout: float = 300.0) -> Comparison:
     kinds, ours_found, theirs_found = ([row[k] for row in rows] for k in range(3))
     lone = sum(np.isnan(row[1] + row[2]) for row in rows)
     notes = (f"{lone} point(s) were found by only one of the two programs",) if lone else ()
-    return Comparison(branch.model, name, "PyCont", tuple(kinds), np.array(ours_found), np.array(theirs_found), notes)
+    return Comparison(
+        branch.model, name, "PyCont", tuple(map(str, kinds)), np.array(ours_found), np.array(theirs_found), notes
+    )
 
 
 def run_pycont(branch: Branch, timeout: float) -> dict[str, Any]:

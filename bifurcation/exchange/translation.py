@@ -59,7 +59,8 @@ def renamed(tree: Tree, names: Mapping[str, str]) -> Tree:
 def foreign_names(
     model: Model, reserved: Collection[str], longest: int, key: Callable[[str], str] = str
 ) -> dict[str, str]:
-    """For each of the model's names, and "#k" for its k-th state if that is hidden, one that another program accepts."""
+    """For each of the model's names, and "#k" for its k-th state if that is hidden, one that another program
+    accepts."""
     own = [*model.parameters, *model.equations, *model.definitions]
     hidden = {f"#{k}": f"stage{k + 1 - len(model.states)}" for k in range(len(model.states), model._structure.n)}
     wishes, taken, chosen = {name: ascii_name(name)[:longest] for name in own} | hidden, set(map(key, reserved)), {}

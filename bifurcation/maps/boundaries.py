@@ -31,7 +31,8 @@ def with_boundaries(grid: StabilityMap) -> StabilityMap:
     ):
         raise ModelError("boundaries are traced on a map of two parameters, each with at least two values")
     vary = {name: (float(axis.min()), float(axis.max())) for name, axis in grid.axes.items()}
-    edges, curves, notes, unexplained = _changes(grid), [], [], 0
+    curves: list[Branch] = []
+    edges, notes, unexplained = _changes(grid), [], 0
     for _ in range(_MOST_ATTEMPTS):
         if not len(edges):
             break

@@ -63,7 +63,9 @@ def stability_map(
     else:
         reference = equilibrium(model, None if isinstance(start, str) else start)
         model, wanted, recorded = reference.model, reference._vector, reference.state  # type: ignore[assignment]
-    laws_of(model, [name for name in (*axes, r0_by) if name in model.parameters])  # once, rather than in each thread
+    laws_of(
+        model, [name for name in (*axes, r0_by or "") if name in model.parameters]
+    )  # once, rather than in each thread
     shape = tuple(map(len, axes.values()))
     numbers, codes = Blank(shape, np.float64(np.nan)), Blank(shape, np.int8(Status.FAILED))
     blank = StabilityMap(model, axes, numbers, numbers, codes, Names({"start": recorded, "r0_by": r0_by}))  # type: ignore[arg-type]

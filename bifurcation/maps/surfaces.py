@@ -18,7 +18,7 @@ from bifurcation.model.specification import number
 from bifurcation.results.grids import Surface
 from bifurcation.results.values import is_r0, parameter_rows
 from continuation.arrays import Array
-from continuation.segment import find_zero
+from continuation.segment import zero_between
 
 R0 = graph.variable("R0")
 _SCAN = 201
@@ -133,10 +133,7 @@ def crossings(model: Model, quantity: str, name: str, span: tuple[float, float],
     misfit = np.where(np.abs(values - target) <= 4e-16 * abs(target), 0.0, values - target)
     found = [] if not misfit.any() else grid[misfit == 0].tolist()
     for k in np.flatnonzero(misfit[:-1] * misfit[1:] < 0):
-        low, width = grid[k], grid[k + 1] - grid[k]
-        root = low + width * find_zero(
-            lambda s, low=low, width=width: float(function({name: low + s * width})) - target, 1e-15
-        )  # type: ignore[misc]
+        root = zero_between(lambda value: float(function({name: value})) - target, grid[k], grid[k + 1], 1e-15)
         if abs(function({name: root}) - target) < 1e-6 * max(abs(misfit[k]), abs(misfit[k + 1])) + 1e-12 * abs(
             target
         ):  # else a pole

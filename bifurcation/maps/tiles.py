@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def split(shape: tuple[int, ...]) -> list[Tile]:
     edges = [
         np.linspace(0, size, count + 1).round().astype(int).tolist() for size, count in zip(shape, counts, strict=True)
     ]
-    return list(product(*([slice(a, b) for a, b in zip(e, e[1:], strict=False)] for e in edges)))
+    return list(product(*([slice(a, b) for a, b in pairwise(e)] for e in edges)))
 
 
 @dataclass(frozen=True)

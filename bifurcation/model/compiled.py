@@ -1,7 +1,7 @@
 """From a model to the compiled `Field` that the numerics use."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def field_of(model: Model, free: Sequence[str] = ()) -> Field:
         laws, rate = laws_of(model, free)
         initial = model._initial_nodes()
         for stage in model._structure.stages if laws else ():
-            initial += graph.substitute([stage.origin], lambda leaf: _at_start(leaf, initial))
+            initial += graph.substitute([stage.origin], partial(_at_start, initial=initial))
         rates = conservation.restrained(model._structure.rates, laws, initial, _RESTRAINT)
         model._cache[key] = _field(model, free, rates, rate, len(laws))
     return model._cache[key]

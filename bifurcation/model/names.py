@@ -28,7 +28,7 @@ class Names(dict[str, V]):
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise TypeError("this mapping is read-only; copy it with dict(), or use model.with_parameters()")
 
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
 
 def ascii_name(name: str) -> str:

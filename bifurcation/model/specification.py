@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, cast
 
 from bifurcation import limits
 from bifurcation.errors import ModelError, suggestion
@@ -37,7 +36,7 @@ class Specification:
 
     def to_dict(self) -> dict[str, Any]:
         entries = {word: getattr(self, word) for word in WORDS if getattr(self, word)}
-        plain = {tuple: list, Names: dict}
+        plain: dict[type, Any] = {tuple: list, Names: dict}
         return {word: plain.get(type(value), type(value))(value) for word, value in entries.items()}
 
 
@@ -99,7 +98,7 @@ def number(where: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ModelError(f"{where} must be a number, not {str(value)[:60]!r}")
-    if not abs(value) < 1e308 or math.isnan(value):
+    if not -1e308 < cast(float, value) < 1e308:
         raise ModelError(f"{where} is NaN or infinite; give a finite number")
     return float(value)
 

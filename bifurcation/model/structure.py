@@ -80,13 +80,12 @@ class Structure:
     @cached_property
     def sign_keeping(self) -> Array:
         """The states that cannot cross zero: the positive ones, and those whose rate has the state as a factor."""
-        keeping = self.positive.copy()
-        for i in np.flatnonzero(~keeping).tolist():
+
+        def vanishes_with(i: int) -> bool:
             state = variable("state", i)
-            keeping[i] = (
-                graph.substitute([self.rates[i]], lambda leaf, state=state: ZERO if leaf is state else leaf)[0] is ZERO
-            )  # type: ignore[misc]
-        return keeping
+            return graph.substitute([self.rates[i]], lambda leaf: ZERO if leaf is state else leaf)[0] is ZERO
+
+        return np.array([self.positive[i] or vanishes_with(i) for i in range(self.n)])
 
     def expression(self, text: str, extra: Mapping[str, Node] | None = None) -> Node:
         """The graph of a further expression in this model's names."""

@@ -113,7 +113,8 @@ class _Parser:
     def expression(self, lowest: int = 0) -> Tree:
         tree = self.unary()
         while (level := _PRECEDENCE.get(self.token, -1)) >= lowest:
-            place, operators, arguments = self.place, [], [tree]
+            operators: list[str] = []
+            place, arguments = self.place, [tree]
             while _PRECEDENCE.get(self.token) == level:
                 if operators and self.token in COMPARISONS:
                     raise PlacedError("comparisons cannot be chained; write (a < b) & (b < c)", self.place)

@@ -213,14 +213,14 @@ def draw_marks(ax: Axes, marks: Sequence[tuple[str, float, float]]) -> None:
         elif tag not in neighbour[2]:
             neighbour[2].append(tag)
     to_axes = ax.transScale + ax.transLimits
-    taken = [to_axes.transform(line.get_xydata()) for line in ax.lines if len(line.get_xydata())]
+    taken = [to_axes.transform(line.get_xydata()) for line in ax.lines if np.size(line.get_xydata())]
     for place, position, names in tags:
         # The side on which the tag stays furthest from lines, from other tags and from the frame.
         spots = place + _SIDES * (0.06, 0.055)
         clearance = np.nanmin(np.linalg.norm(spots[:, None] - np.concatenate(taken), axis=2), axis=1)
         best = np.argmax(np.minimum(clearance, np.minimum(spots, 1 - spots).min(axis=1)).clip(max=0.05))
         across, up = _SIDES[best]
-        alignment = {"ha": ("center", "left", "right")[across], "va": ("center", "bottom", "top")[up]}
+        alignment: dict[str, Any] = {"ha": ("center", "left", "right")[across], "va": ("center", "bottom", "top")[up]}
         ax.annotate(
             ", ".join(names), position, (5 * across, 5 * up), textcoords="offset points", fontsize="small", **alignment
         )

@@ -24,7 +24,10 @@ _HALO = [patheffects.withStroke(linewidth=3, foreground="white")]
 
 
 def _section(grid: Grid, ax: Axes, at: Mapping[str, float] | None) -> tuple[dict[str, Array], Any]:
-    """The axes to draw, in rising order, and the index that picks their cells. A third axis is cut at `at`, or midway."""
+    """The axes to draw, in rising order, and the index that picks their cells.
+
+    A third axis is cut at `at`, or midway.
+    """
     at = dict(at or {})
     if len(grid.axes) - len(at) > 2:
         name, values = list(grid.axes.items())[-1]
@@ -90,11 +93,11 @@ def plot_map(
         values = np.where(codes == Status.UNSTABLE, np.maximum(values, 1e-300), values)
     _frame(grid, axes, shown)
     if len(shown) == 1:
-        (x,) = shown.values()
+        (places,) = shown.values()
         stable = codes == Status.STABLE
-        axes.plot(x, np.where(stable, values, np.nan), color=style.BLUE, label="stable")
+        axes.plot(places, np.where(stable, values, np.nan), color=style.BLUE, label="stable")
         axes.plot(
-            x,
+            places,
             np.where(~stable | np.append(~stable[1:], False) | np.append(False, ~stable[:-1]), values, np.nan),
             "--",
             color=style.VERMILION,
@@ -114,7 +117,9 @@ def plot_map(
         x, y = shown
         for curve in grid.boundaries:
             threshold = curve.kind == "branch_point" and curve.model.new_infections and np.allclose(curve["R0"], 1)
-            dashes = {"branch_point": {"linestyle": ":"}, "fold": {"linestyle": "-."}}.get(curve.kind, {})
+            dashes: dict[str, Any] = {"branch_point": {"linestyle": ":"}, "fold": {"linestyle": "-."}}.get(
+                curve.kind, {}
+            )
             branches.draw_line(
                 axes,
                 curve,

@@ -60,15 +60,8 @@ def plot_series(
 
 
 def plot_ensemble(ensemble: Ensemble, ax: Axes | None, y: str | None = None, log: bool = False) -> Axes:
-    axes, y = (
-        style.new_axes(ax),
-        y
-        or (
-            list(ensemble.columns)[0]
-            if style.default_state(ensemble.model) not in ensemble.columns
-            else style.default_state(ensemble.model)
-        ),
-    )
+    axes, usual = style.new_axes(ax), style.default_state(ensemble.model)
+    y = y or (usual if usual in ensemble.columns else next(iter(ensemble.columns)))
     low, median, high = ensemble.quantile(y, [0.05, 0.5, 0.95])
     axes.fill_between(ensemble.times, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="90% of the runs")
     axes.plot(ensemble.times, ensemble[y][:_MOST_RUNS_DRAWN].T, color=style.GREY, linewidth=0.4, alpha=0.6)[

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -129,4 +130,4 @@ def legend(ax: Axes, **options: Any) -> None:
 def runs_of(flags: Array) -> list[tuple[int, int]]:
     """The start and stop of each stretch of equal values."""
     cuts = [0, *(1 + np.flatnonzero(flags[1:] != flags[:-1])).tolist(), len(flags)]
-    return [(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False) if stop > start]
+    return [(start, stop) for start, stop in pairwise(cuts) if stop > start]

@@ -59,6 +59,9 @@ class Result(Exportable):
 
     notes: tuple[str, ...]
 
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+
     def _headline(self) -> str:
         raise NotImplementedError
 
@@ -67,8 +70,7 @@ class Result(Exportable):
         return {}
 
     def __eq__(self, other: object) -> bool:
-        names = [field.name for field in fields(self)]  # type: ignore[arg-type]
-        return type(self) is type(other) and all(same(getattr(self, k), getattr(other, k)) for k in names)
+        return isinstance(other, type(self)) and same(self._fields(), other._fields())
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

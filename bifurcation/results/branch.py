@@ -143,7 +143,10 @@ class Diagram(Result):
     def _headline(self) -> str:
         name, (low, high) = next(iter(self.vary.items()))
         bistable = "".join(f"; bistable from {a:.8g} to {b:.8g}" for a, b in self.bistable)
-        return f"Diagram of {self.model.name} for {name} from {low:g} to {high:g}: {len(self.branches)} branch(es){bistable}"
+        return (
+            f"Diagram of {self.model.name} for {name} from {low:g} to {high:g}: "
+            f"{len(self.branches)} branch(es){bistable}"
+        )
 
     def _overview(self) -> Table:
         return stacked(point._row() for point in self.points)

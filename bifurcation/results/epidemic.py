@@ -42,7 +42,10 @@ class Threshold(Result):
         return bistable_ranges(self.branches, self.parameter)
 
     def _headline(self) -> str:
-        line = f"{self.direction.capitalize()} bifurcation of {self.model.name}: R0 = 1 at {self.parameter} = {self.value:.10g}"
+        line = (
+            f"{self.direction.capitalize()} bifurcation of {self.model.name}: "
+            f"R0 = 1 at {self.parameter} = {self.value:.10g}"
+        )
         if self.fold is not None:
             line += (
                 f"; endemic states last to {self.fold.parameters[self.parameter]:.10g}, where R0 = {self.fold_r0:.8g}"

@@ -95,7 +95,10 @@ class StabilityMap(Grid):
 
     def _failures(self) -> tuple[str, ...]:
         failed = sum(np.count_nonzero(part == Status.FAILED) for part in np.array_split(self.codes, 64))
-        causes = "the model has no value there, a delay is negative, a root could not be confirmed, or R0 > 1 but no endemic state was found"
+        causes = (
+            "the model has no value there, a delay is negative, a root could not be confirmed, "
+            "or R0 > 1 but no endemic state was found"
+        )
         return (f"{failed} cells failed: {causes}",) if failed else ()
 
     def _arrays(self) -> dict[str, Array]:

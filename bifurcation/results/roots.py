@@ -29,7 +29,8 @@ class Roots(_ResultArray):
 
 
 class EigenvaluePaths(_ResultArray):
-    """A complex array with a row for each row of a branch, where `parameter` has `values`, and a column for each path."""
+    """A complex array with a row for each row of a branch, where `parameter` has `values`, and a column for
+    each path."""
 
     parameter: str = "row"
     values: Array | None = None

@@ -77,7 +77,10 @@ class Ensemble(Result):
         return np.quantile(self[name][~self.failed], share, axis=0)
 
     def _headline(self) -> str:
-        return f"Ensemble of {self.model.name}: {len(self)} runs over {', '.join(self.samples)}, to time {self.times[-1]:g}"
+        return (
+            f"Ensemble of {self.model.name}: {len(self)} runs over {', '.join(self.samples)}, "
+            f"to time {self.times[-1]:g}"
+        )
 
     def table(self) -> Table:
         count = len(self.times)

@@ -68,7 +68,10 @@ class Equilibrium(Solution):
 
     def _headline(self) -> str:
         leading = f"; rightmost root {show(complex(self.eigenvalues[0]))}" if len(self.eigenvalues) else ""
-        return f"Equilibrium of {self.model.name}, {'stable' if self.stable else 'not stable'}: {assignments(self.state)}{leading}"
+        return (
+            f"Equilibrium of {self.model.name}, {'stable' if self.stable else 'not stable'}: "
+            f"{assignments(self.state)}{leading}"
+        )
 
     def table(self) -> Table:
         definitions = {name: self[name] for name in self.model.definitions}

@@ -7,7 +7,6 @@ import importlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -57,8 +56,8 @@ def members(value: Any, derived: bool = True) -> Any:
     if isinstance(value, EigenvaluePaths):
         return {"type": "EigenvaluePaths", "parameter": value.parameter, "values": value.values, "paths": value[:]}
     if isinstance(value, Result):
-        names = [field.name for field in fields(value)] + [k for k in _DERIVED if derived and hasattr(value, k)]  # type: ignore[arg-type]
-        return {"type": type(value).__name__} | {name: getattr(value, name) for name in names}
+        extra = {name: getattr(value, name) for name in _DERIVED if derived and hasattr(value, name)}
+        return {"type": type(value).__name__} | value._fields() | extra
     return value
 
 

@@ -56,7 +56,8 @@ def opened(path: FilePath) -> Iterator[h5py.File]:
                 raise StorageError(f"{path} is an HDF5 file, but not one of this workbench's results")
             if file.attrs["format_version"] > FORMAT_VERSION:
                 raise StorageError(
-                    f"{path} has format {file.attrs['format_version']}, from release {file.attrs.get('package_version')}; "
+                    f"{path} has format {file.attrs['format_version']}, "
+                    f"from release {file.attrs.get('package_version')}; "
                     f"this release reads formats up to {FORMAT_VERSION}, so upgrade the workbench"
                 )
             yield file
@@ -75,7 +76,8 @@ def load(path: FilePath) -> dict[str, Any]:
             notes = result._failures()
             if not done.all():
                 notes = (
-                    f"only {done.sum()} of {len(done)} tiles are finished, and the rest count as failed; run again to resume",
+                    f"only {done.sum()} of {len(done)} tiles are finished, "
+                    "and the rest count as failed; run again to resume",
                 )
                 warn(f"{path}: {notes[0]}")
             results[name] = replace(result, notes=notes)

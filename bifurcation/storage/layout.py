@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -44,9 +43,7 @@ def write(parent: h5py.Group, name: str, value: Any) -> None:
     elif isinstance(value, roots.Roots):
         parent.create_dataset(name, data=value[:]).attrs["type"] = "Roots"
     elif isinstance(value, Result):
-        group = _group(
-            parent, name, type(value).__name__, {field.name: getattr(value, field.name) for field in fields(value)}
-        )  # type: ignore[arg-type]
+        group = _group(parent, name, type(value).__name__, value._fields())
         _name_axes(group, value)
     elif isinstance(value, Mapping):
         if not all(isinstance(key, str) and key for key in value):

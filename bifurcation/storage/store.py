@@ -6,7 +6,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,7 +27,7 @@ def _filled(result: Any, make: Callable[[str, Blank], Any]) -> Any:
             return Names({key: fill(f"{path}/{key}", item) for key, item in value.items()})
         return make(path, value) if isinstance(value, Blank) else value
 
-    return replace(result, **{field.name: fill(field.name, getattr(result, field.name)) for field in fields(result)})
+    return replace(result, **{name: fill(name, value) for name, value in result._fields().items()})
 
 
 class MemoryStore:

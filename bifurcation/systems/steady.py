@@ -66,7 +66,7 @@ class SteadySystem(System):
         self.ruler = Ruler.of(x, sizes, field.positive, list(vary.values()))
         self.pinned = np.flatnonzero(invariant_zeros(field, x, sizes))
         names = state_names(model)
-        walls = [(i, 0.0, 1.0, f"{names[i]} reached zero") for i in np.flatnonzero(field.positive)]
+        walls = [(i, 0.0, 1.0, f"{names[i]} reached zero") for i in np.flatnonzero(field.positive).tolist()]
         for name, span in self.bounds.items():
             sides = [(value, side) for value, side in zip(span, (1.0, -1.0), strict=True) if np.isfinite(value)]
             walls += [

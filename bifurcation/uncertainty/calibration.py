@@ -133,7 +133,7 @@ class _Problem:
     def __init__(
         self,
         model: Model,
-        vary: Any,
+        vary: Mapping[str, tuple[float, float]],
         observed: dict[str, Array],
         errors: Any,
         start_time: float,
@@ -156,7 +156,7 @@ class _Problem:
         )
         self._seen: dict[bytes, Array] = {}
 
-    def parameters(self, shares: Array) -> dict[str, Array]:
+    def parameters(self, shares: Array) -> dict[str, Any]:
         return {name: spread(*span, column) for (name, span), column in zip(self.vary.items(), shares.T, strict=True)}
 
     def predict(self, shares: Array) -> Array:

@@ -59,7 +59,8 @@ def prcc(samples: Ensemble | Mapping[str, Any], output: Any, *, time: float | No
     notes = [f"{len(kept) - runs} samples with no output were left out"] * (runs < len(kept))
     if undefined := [name for name, value in zip(samples, coefficients, strict=True) if np.isnan(value)]:
         notes.append(
-            f"nothing is left to correlate for {', '.join(undefined)}: it or the output is constant, or fixed by the others"
+            f"nothing is left to correlate for {', '.join(undefined)}: "
+            "it or the output is constant, or fixed by the others"
         )
     by_name = (Names(zip(samples, array.tolist(), strict=True)) for array in (coefficients, p_values))
     return Correlations(label, next(by_name), next(by_name), runs, tuple(notes))

@@ -76,7 +76,8 @@ def point_distribution(
 
 def _points(model: Model, vary: Ranges, kind: str) -> tuple[list[tuple[float, int]], bool]:
     """The place and the facing of each point of this kind, in rising order; and whether the diagram is complete."""
-    explorer, found = Explorer(model, vary, {}, _PROBES), []
+    found: list[tuple[float, int]] = []
+    explorer = Explorer(model, vary, {}, _PROBES)
     explorer.explore()
     for path in explorer.paths:
         for event, row in zip(*special_events(path), strict=True):
