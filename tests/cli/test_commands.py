@@ -1,0 +1,101 @@
+import json
+import os
+import subprocess
+import sys
+import warnings
+
+import pytest
+
+import bifurcation as bf
+from bifurcation.cli import main
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["bifurcation", *line.split()])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stopped:
+            main()
+        return (stopped.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("line", "printed"),
+    [
+        ("equilibria awareness_delay --set beta=0.6", "R0 = 0.897727"),
+        ("diagram awareness_delay --vary tau=9:10.5 --cycles", "9.9609772"),
+        ("curves information_vaccination --vary T=10:8000 --vary sigma=1:45", "4734.7921"),
+        ("map awareness_delay --vary omega_o=0:3:4 --vary tau=1:20:3:log --boundaries", "3 infeasible"),
+        ("threshold holling_response --set p0=0.005 --vary beta=0.05:1", "Backward"),
+        ("simulate screening --until 10 --points 3 --initial C=0.25 --change 5:v=0.2", "0.25"),
+    ],
+)
+def test_each_command_prints_saves_and_draws(run, tmp_path, line, printed):
+    code, output, _ = run(f"{line} --out r.h5 --plot r.pdf")
+    assert (code, printed in output) == (0, True)
+    assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
+    assert json.loads(run("show r.h5 --json")[1]).keys() == bf.load("r.h5").keys()
+
+
+def test_files_are_shown_drawn_and_exported(run, results, tmp_path):
+    bf.save("r.h5", {name: results[name] for name in ("branch", "map")})
+    assert "hopf" in run("show r.h5 --name branch")[1]
+    for line in ("plot r.h5", "export r.h5", "export r.h5 --format mat", "export r.h5 --out all.json"):
+        assert run(line)[:2] == (0, "")
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "r.h5",
+        "r.png",
+        "r_branch.csv",
+        "r_map.csv",
+        "r.mat",
+        "all.json",
+    }
+    assert "screening" in json.loads(run("models --json")[1])
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "message"),
+    [
+        ("equilibria screning", 2, "did you mean 'screening'"),
+        ("equilibria screening --set beta", 2, "NAME=VALUE"),
+        ("equilibria screening --set beta=0,5", 2, "decimals with a point"),
+        ("equilibria screening --plot r.txt", 2, "end the name"),
+        ("diagram screening --vary v=1", 2, "LOW:HIGH"),
+        ("diagram screening", 2, "--vary"),
+        ("map screening --vary v=0:1:many", 2, "COUNT"),
+        ("simulate screening --until -1", 2, "positive"),
+        ("show absent.h5", 2, "no such file"),
+        ("threshold screening --vary beta=8:9", 1, "does not cross"),
+    ],
+)
+def test_mistakes_get_a_message_and_an_exit_code(run, line, code, message):
+    found, output, errors = run(line)
+    assert (found, output, message in errors) == (code, "", True)
+
+
+def python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+
+
+def test_help_loads_no_numerical_library():
+    loaded = python("import sys, bifurcation.cli.commands; print(*sys.modules)").stdout.split()
+    assert "typer" in loaded and not {"numpy", "numba", "matplotlib", "h5py"} & set(loaded)
+
+
+def test_a_users_own_delay_module_is_named(tmp_path):
+    (tmp_path / "delay.py").write_text("raise SystemExit('this must not run')")
+    assert "delay.py shadows" in python("import bifurcation", cwd=tmp_path).stderr
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    script = "from continuation.logs import lift; import numpy as np; y = np.array([-9e3]); lift(y, y < 0); print(y[0])"
+    done = python(
+        script,
+        env=os.environ
+        | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": "/dev/null/cache"},
+    )
+    assert (done.stdout, "Compiling" in done.stderr) == ("-100.0\n", True)
