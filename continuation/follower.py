@@ -98,6 +98,7 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
             continue
         for event in events:
             if event.final:
+                _ensure_spectrum(event.node, node)
                 return Ending(event.final, event=event)
             if event.kind and path.events and closing and same_event(path.events[0], event):
                 continue
@@ -110,6 +111,14 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
             return ending
         node, length = renewed, min(length, 1.5 * segment.length) * growth
     return Ending(f"stopped after {max_steps} steps", complete=False)
+
+
+def _ensure_spectrum(last: Node, before: Node) -> None:
+    """On a boundary the Jacobian may have no value, as that of sqrt(x) has none at zero."""
+    try:
+        last.known["spectrum"] = last.system.spectrum_of(last)
+    except ConvergenceError:
+        last.known["spectrum"] = before.spectrum._replace(values=before.spectrum.values * np.nan)
 
 
 def _limit_ahead(node: Node, distance: float) -> Limit | None:

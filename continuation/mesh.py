@@ -63,6 +63,7 @@ class Mesh:
 
     edges: Array
     degree: int = DEGREE
+    breaks: tuple[float, ...] = ()  # edges at which the slope may jump, as the equations switch there
 
     @classmethod
     def uniform(cls, intervals: int, degree: int = DEGREE) -> Mesh:
@@ -116,7 +117,11 @@ class Mesh:
         """
         ends = self.scheme.derivative[[0, -1]] @ values[self.rows] / self.widths[:, None, None]
         jumps = np.abs(ends[:, 0] - np.roll(ends[:, 1], 1, axis=0))
-        return self.scheme.error_constant * self.widths[:, None] * jumps
+        errors = self.scheme.error_constant * self.widths[:, None] * jumps
+        for interval in np.searchsorted(self.edges, self.breaks) % len(self.widths) if self.breaks else ():
+            # A true jump hides the defect, so the highest power of the polynomial stands in for it.
+            errors[interval] = np.abs(self.scheme.coefficients[-1] @ values[self.rows[interval]]) / 2**self.degree
+        return errors
 
     def adapted(self, excess: Array) -> Mesh:
         """A mesh on which each interval's error is about the wanted one; `excess` is their present ratio."""
@@ -126,7 +131,15 @@ class Mesh:
         density = np.maximum(density, max(0.7 * FEWEST_INTERVALS, 0.1 * float(density @ self.widths)))
         total = np.concatenate([[0.0], np.cumsum(density * self.widths)])
         count = int(np.clip(np.ceil(total[-1]), FEWEST_INTERVALS, min(3 * len(self.widths), MOST_INTERVALS)))
-        return Mesh(np.interp(np.linspace(0, total[-1], count + 1), total, self.edges), self.degree)
+        return Mesh(np.interp(np.linspace(0, total[-1], count + 1), total, self.edges), self.degree).broken(self.breaks)
+
+    def broken(self, breaks: tuple[float, ...]) -> Mesh:
+        """This mesh with an edge at each of `breaks`, in place of any edge very near it."""
+        if not breaks:
+            return self
+        inner, room = self.edges[1:-1], 0.2 * np.minimum(self.widths[:-1], self.widths[1:])
+        clear = np.abs(inner[:, None] - breaks).min(axis=1) > room
+        return Mesh(np.unique([0.0, 1.0, *inner[clear], *breaks]), self.degree, breaks)
 
     def repeated(self, count: int) -> Mesh:
         """The mesh for `count` turns of the same cycle."""

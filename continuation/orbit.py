@@ -80,7 +80,9 @@ class Orbit:
     def _evaluate(self, u: Array, delayed: Array) -> tuple[Array, Array]:
         """The rates and their Jacobians, in scaled states."""
         field, n = self.field, self.field.n
-        z = field.inputs(self.values(u), delayed, u[len(u) - len(field.free) :], self.mesh.times * self.period(u))
+        # A hair early, as an interval's last point is its right end, where the forcing may switch.
+        times = (self.mesh.times - 1e-11) * self.period(u)
+        z = field.inputs(self.values(u), delayed, u[len(u) - len(field.free) :], times)
         rates, jacobians = field.linearise_logged(z, self.logged)
         return rates[:, :n] / self.sizes, jacobians[:, :n] * self._ratios
 

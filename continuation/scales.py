@@ -14,30 +14,36 @@ from continuation.native import kernel
 _PROBE_DECADES = 30.0
 
 
-def natural_sizes(field: Field, x: Array, hints: Array) -> Array:
+def natural_sizes(field: Field, x: Array, hints: Array, widths: Array | float = 0.0) -> Array:
     """A size for every state: its value at `x`, else its hint, else what the equations suggest.
 
     The equations suggest the displacement that changes the Jacobian by as much as the Jacobian itself; for a state
-    that enters linearly, the size at which it balances the states it is coupled to.
+    that enters linearly, the size at which it balances the states it is coupled to. `widths` are those of the free
+    parameters' ranges.
     """
     sizes = np.where(x != 0, np.abs(x), np.abs(hints))
     if sizes.all():
         return sizes
-    n, point = field.n, np.concatenate([x, field.parameters[field.free]])
+    n, width = field.n, field.n + field.delayed
+    z = field.steady_inputs(np.concatenate([x, field.parameters[field.free]]))
 
-    def jacobian(at: Array) -> Array:
-        columns = field.linearise_steady(at)[1][:n, : n + field.delayed]
-        return np.abs(columns) @ field.gather[: n + field.delayed, :n]
+    def jacobian(inputs: Array) -> Array:
+        return np.abs(field.linearise(inputs[None])[1][0, :n, :width]) @ field.gather[:width, :n]
 
     with np.errstate(all="ignore"):
-        base = np.nan_to_num(jacobian(point), posinf=0.0)
+        # At a bifurcation the Jacobian itself may vanish, so it counts at slightly other parameters too.
+        other = z.copy()
+        other[width:-2] *= 1 - 0.05 * np.abs(np.cos(np.arange(len(z) - width - 2)))
+        other[field.slots] += 0.05 * np.where(np.abs(z[field.slots]) < 1e-9 * widths, widths, 0.0)
+        exact, nearby = (np.nan_to_num(jacobian(inputs), posinf=0.0) for inputs in (z, other))
+        base = np.maximum(exact, nearby)
         rate = _perron_root(base)
         for i in np.flatnonzero(sizes == 0) if rate > 0 else ():
             low, high = -_PROBE_DECADES, _PROBE_DECADES
             while high - low > 0.3:
-                middle, moved = (low + high) / 2, point.copy()
-                moved[i] += 10**middle
-                change = np.abs(jacobian(moved) - base)
+                middle, moved = (low + high) / 2, z.copy()
+                moved[:width][field.spread[:width] == i] += 10**middle
+                change = np.abs(jacobian(moved) - exact)
                 low, high = (middle, high) if _perron_root(base + change) < 1.2 * rate else (low, middle)
             sizes[i] = 10**high if high < _PROBE_DECADES - 15 else 0.0
         while not sizes.all():

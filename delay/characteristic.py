@@ -45,18 +45,23 @@ class Characteristic(NamedTuple):
             else identity
         )
 
-    def reduced(self) -> Characteristic:
-        """The same determinant, without zero delays and without couplings that close no loop."""
-        if not len(self.delays):
-            return self
-        instant = self.delays == 0
+    def factored(self) -> tuple[Array, Characteristic]:
+        """The determinant's two factors: the matrix of the states on no delayed loop, and the system of the others.
+
+        Zero delays and couplings that close no loop are gone. A class that only collects, such as R, then gives its
+        eigenvalue exactly, however often that is repeated.
+        """
+        instant, n = self.delays == 0, len(self.current)
         current = self.current + self.spread(self.delayed * instant)
-        reach = (np.abs(current) + self.spread(np.abs(self.delayed)) + np.eye(len(current)) != 0).astype(float)
-        for _ in range(len(current).bit_length()):
+        reach = (np.abs(current) + self.spread(np.abs(self.delayed)) + np.eye(n) != 0).astype(float)
+        for _ in range(n.bit_length()):
             reach = np.sign(reach @ reach)
         looped = reach * reach.T
-        delayed = self.delayed * looped[:, self.sources]
+        current, delayed = current * looped, self.delayed * looped[:, self.sources]
         kept = delayed.any(axis=0) & ~instant
-        return Characteristic(
-            current * looped, np.ascontiguousarray(delayed[:, kept]), self.sources[kept], self.delays[kept]
+        inside = looped[self.sources[kept]].any(axis=0)
+        sources = (np.cumsum(inside) - 1)[self.sources[kept]]
+        lagging = Characteristic(
+            current[np.ix_(inside, inside)], delayed[np.ix_(inside, kept)], sources, self.delays[kept]
         )
+        return current[np.ix_(~inside, ~inside)], lagging

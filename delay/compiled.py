@@ -18,8 +18,8 @@ import numpy as np
 
 from continuation.arrays import Array
 
-# (states, delayed states, parameters, time) -> rates, all as SymEngine expressions
-Rates = Callable[[Sequence[Any], Sequence[Any], Sequence[Any], Any], Sequence[Any]]
+# (states, delayed states, parameters, time, whether they may branch) -> rates, all as SymEngine expressions
+Rates = Callable[[Sequence[Any], Sequence[Any], Sequence[Any], Any, bool], Sequence[Any]]
 
 
 class CompiledDelaySystem:
@@ -45,17 +45,18 @@ class CompiledDelaySystem:
         for symbol, i, delay, lags in zip(past, sources.tolist(), delays, lagging, strict=True):
             helpers.append((symbol, state(i, lags * jitcdde.y(i, jitcdde.t - delay) + (1 - lags) * jitcdde.y(i))))
         units = [logged[i] * now[i] + (1 - logged[i]) * sizes[i] for i in range(n)]
-        self.solver = jitcdde.jitcdde(
-            [rate / unit for rate, unit in zip(rates(now, past, values, jitcdde.t + origin), units, strict=True)],
-            helpers=helpers,
-            n=n,
-            max_delay=1.0,
-            control_pars=[*values, *delays, *lagging, *logged, *lifts, *sizes, origin],
-            verbose=False,
-        )
+
+        def solver(branching: bool) -> Any:
+            plain = rates(now, past, values, jitcdde.t + origin, branching)
+            controls = [*values, *delays, *lagging, *logged, *lifts, *sizes, origin]
+            scaled = [rate / unit for rate, unit in zip(plain, units, strict=True)]
+            return jitcdde.jitcdde(scaled, helpers=helpers, n=n, max_delay=1.0, control_pars=controls, verbose=False)
+
+        self.solver = solver(branching=True)
         self.lock = threading.Lock()  # the solver holds the state of one run
         self.native = self._compile()
         if not self.native:
+            self.solver = solver(branching=False)  # jitcdde's Python back end fails on Piecewise
             print(
                 "No C compiler was found, so this delay equation is simulated in Python, which is slower.",
                 file=sys.stderr,

@@ -53,14 +53,11 @@ class Expansion:
         return right[-1].conj() * self.sizes, p / np.linalg.norm(p) / self.sizes
 
     def quadratic(self, q: Array, p: Array) -> Reading:
-        """p B(q, q) at a zero root.
-
-        The Jacobian's own size tells a small curvature from one that symmetry makes zero.
-        """
-        direction = self.history(q, 0.0)
-        terms = self.field.derivative(self.z, direction, direction) * p
+        """p B(q, q) at a zero root. Its noise is what an error in q, in any state, would make of it."""
+        direction, stray = self.history(q, 0.0), self.sizes * np.abs(q / self.sizes).max() * np.cos(np.arange(len(q)))
+        terms, strays = self.field.derivative(self.z, direction, np.array([direction, self.history(stray, 0.0)])) * p
         linear = np.abs(p) @ np.abs(self.jacobian[: len(q)]) @ np.abs(direction) * np.abs(q / self.sizes).max()
-        return Reading(float(terms.sum()), float(1e-11 * np.abs(terms).sum() + 1e-13 * linear))
+        return Reading(float(terms.sum()), float(1e-10 * np.abs([terms, strays]).sum() + 1e-13 * linear))
 
     def lyapunov(self, frequency: float, visible: int, vectors: tuple[Array, Array] | None = None) -> float:
         """Re c1/frequency, with the first `visible` components of the eigenvector of unit length."""

@@ -25,15 +25,15 @@ def distinct_roots(system: Characteristic, guesses: Array, unit: float) -> Itera
     roots = roots.real + 1j * np.where(np.abs(roots.imag) < 1e-13 * sizes, 0.0, np.abs(roots.imag))
     if simple.all():
         yield roots[_leaders(roots, 1e-9 * sizes)]
-    leaders = _leaders(roots, 1e-4 * sizes)
-    centres = np.where(roots.imag < 1e-4 * sizes, roots.real, roots)[leaders]
-    found = [np.empty(0, dtype=complex)]
-    for centre, size in zip(centres, sizes[leaders], strict=True):
-        distances = np.abs(np.concatenate([centres, centres.conj()]) - centre)
-        found.append(
-            _inside(system, centre, min(1e-2 * size, 0.4 * distances[distances > 0].min(initial=np.inf)), size, work)
-        )
-    yield np.concatenate(found)
+    for closeness in (1e-4, 1e-2, 1e-6):  # a circle must hold a whole cluster, and keep clear of the next
+        leaders = _leaders(roots, closeness * sizes)
+        centres = np.where(roots.imag < closeness * sizes, roots.real, roots)[leaders]
+        found = [np.empty(0, dtype=complex)]
+        for centre, size in zip(centres, sizes[leaders], strict=True):
+            distances = np.abs(np.concatenate([centres, centres.conj()]) - centre)
+            radius = min(max(1e-2, 4 * closeness) * size, 0.4 * distances[distances > 0].min(initial=np.inf))
+            found.append(_inside(system, centre, radius, size, work))
+        yield np.concatenate(found)
 
 
 def _leaders(roots: Array, tolerances: Array) -> Array:

@@ -32,24 +32,22 @@ def rightmost_first(roots: Array) -> Array:
 
 
 def roots_right_of(system: Characteristic, line: float) -> Array:
-    system = _prepared(system)
-    if not len(system.delays):
-        roots = eigenvalues(system.current)
-    else:
+    roots, system = _factored(system)
+    if len(system.delays):
         census = _Census(system, line)
         if not 0 <= census.count <= MAX_ROOTS:
             raise TooManyRootsError(
                 f"more than {MAX_ROOTS} roots, the limit, lie right of {line:g}; move the line to the right"
             )
-        roots = census.roots()
+        roots = np.concatenate([roots, census.roots()])
     return rightmost_first(roots[roots.real > line])
 
 
 def leading_roots(system: Characteristic, at_least: int = 1) -> Array:
     """Every root right of some line in the left half-plane that leaves `at_least` of them, rightmost first."""
-    system = _prepared(system)
+    plain, system = _factored(system)
     if not len(system.delays):
-        return rightmost_first(eigenvalues(system.current))
+        return rightmost_first(plain)
     unit = 1 / system.delays.max()
     line, sparse, crowded = -0.7 * unit, 0.0, -np.inf  # lines known to leave too few roots, and too many
     best = None
@@ -66,7 +64,7 @@ def leading_roots(system: Characteristic, at_least: int = 1) -> Array:
             crowded, line = line, (line + sparse) / 2
     if best is None:
         raise ConvergenceError(f"more than {MAX_ROOTS} roots, the limit, lie at or beyond the imaginary axis")
-    return rightmost_first(best.roots())
+    return rightmost_first(np.concatenate([plain[plain.real > best.line], best.roots()]))
 
 
 def without_artificial(roots: Array, field: Field) -> Array:
@@ -93,12 +91,16 @@ def moved_roots(system: Characteristic, roots: Array) -> Array:
     return np.where(np.isfinite(moved), moved, roots)
 
 
-def _prepared(system: Characteristic) -> Characteristic:
-    if len(system.delays) and not all(np.isfinite(part).all() for part in system):
+def _factored(system: Characteristic) -> tuple[Array, Characteristic]:
+    """The eigenvalues that no delay touches, and the system that has the other roots."""
+    if not len(system.delays):
+        return eigenvalues(system.current), system
+    if not all(np.isfinite(part).all() for part in system):
         raise ConvergenceError("the Jacobian is not finite")
-    if len(system.delays) and system.delays.min() < 0:
+    if system.delays.min() < 0:
         raise ConvergenceError("a delay is negative")
-    return system.reduced()
+    plain, lagging = system.factored()
+    return eigenvalues(plain), lagging
 
 
 class _Census:

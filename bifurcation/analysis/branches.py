@@ -11,7 +11,7 @@ from bifurcation.errors import warn
 from bifurcation.model.names import Names
 from bifurcation.results.base import assignments
 from bifurcation.results.branch import EQUILIBRIA, Branch
-from bifurcation.results.solutions import Kind, SpecialPoint
+from bifurcation.results.solutions import NO_FEASIBLE_CYCLES, Kind, SpecialPoint
 from bifurcation.results.values import named
 from bifurcation.systems.curves import HopfSystem
 from bifurcation.systems.steady import Ranges, SteadySystem
@@ -30,7 +30,10 @@ SETTINGS = {
 def steady_point(event: Event) -> SpecialPoint:
     node, kind = event.node, Kind(str(event.kind))
     system: SteadySystem = node.system
-    model, x, notes = system.model_at(node.u), node.u[: system.n], [event.note] if event.note else []
+    model, notes = system.model_at(node.u), [event.note] if event.note else []
+    # Zero to within the point's accuracy is zero: a branch that starts here would take the rest for a scale.
+    x = node.u[: system.n]
+    x = np.where(np.abs(x) < np.where(system.field.positive, 1e-13, TIGHT_TOLERANCE) * system.sizes, 0.0, x)
     crossing = abs(event.exponent.imag)
     numbers: dict[str, Any] = {}
     if isinstance(system, HopfSystem) and kind != Kind.BOGDANOV_TAKENS:
@@ -44,7 +47,10 @@ def steady_point(event: Event) -> SpecialPoint:
     elif kind == Kind.HOPF:
         numbers = {"frequency": crossing, "lyapunov": system.expansion(node.u).lyapunov(crossing, len(model.states))}
         on_axis = np.abs(node.spectrum.values.real) < 1e-7 * crossing
-        if on_axis.sum() > 2:
+        swing = np.abs(system.expansion(node.u).null_vectors(1j * crossing)[0] / system.sizes)
+        if (swing[system.field.positive & (x == 0)] > 1e-8).any():
+            notes.append(NO_FEASIBLE_CYCLES)
+        elif on_axis.sum() > 2:
             notes.append("further roots lie on the axis here, so the Lyapunov coefficient alone decides nothing")
         elif not abs(numbers["lyapunov"]) > 0:
             notes.append("the Lyapunov coefficient vanishes, so it does not tell supercritical from subcritical")

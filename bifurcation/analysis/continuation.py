@@ -58,12 +58,11 @@ def equilibrium_path(system: EquilibriumSystem, u: Array) -> Path:
         expansion = system.expansion(u)
         adjoint, column = expansion.null_vectors(0.0)[1].real, expansion.steady_jacobian[:, -1]
         if abs(adjoint @ column) <= 1e-6 * (np.abs(adjoint) @ np.abs(column)) + 1e-300:  # else a fold, which is regular
-            for direction in sorted(system.branch_directions(u), key=lambda direction: -abs(direction[-1])):
-                if (start := leave_branch_point(system, u, direction)) is not None:
+            directions = sorted(system.branch_directions(u), key=lambda direction: -abs(direction[-1]))
+            for direction in [*directions, np.eye(len(u))[-1] * system.scale]:
+                start = leave_branch_point(system, u, direction)
+                if start is not None and (np.abs(start.spectrum.values) > start.spectrum.noise).all():
                     return follow_equilibria(start)
-            start = leave_branch_point(system, u, np.eye(len(u))[-1] * system.scale)
-            if start is not None and (np.abs(start.spectrum.values) > start.spectrum.noise).all():
-                return follow_equilibria(start)
             raise ConvergenceError(
                 "the equilibrium is not isolated, so no single branch runs through it; "
                 "look for a missing birth, death or waning term, or replace a conserved state by a definition"
@@ -129,6 +128,8 @@ def curve_path(point: SpecialPoint, vary: Ranges) -> Path:
     model = require_inside(point.model, vary)
     u = curve_unknowns(replace(point, model=model), kind, list(vary))
     system = CURVE_SYSTEMS[kind](model, vary, u)
+    if isinstance(system, BranchPointSystem) and len(point.varied) == 1 and point.varied[0] in vary:
+        system.across = system.scale[-2:] * [name in point.varied for name in vary]
     try:
         start = first_node(system, u)
     except ConvergenceError:

@@ -8,11 +8,12 @@ import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require_model
 from bifurcation.analysis.branches import announce
-from bifurcation.analysis.equilibria import with_totals
+from bifurcation.analysis.equilibria import natural_start, with_totals
 from bifurcation.analysis.orbits import cycle_of, cycle_system
 from bifurcation.analysis.simulation import run
 from bifurcation.errors import ConvergenceError, ModelError
-from bifurcation.model.compiled import raw_field
+from bifurcation.model.compiled import laws_of, raw_field
+from bifurcation.model.forcing import require_periodic
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
 from bifurcation.results.solutions import Cycle, Solution
@@ -42,6 +43,12 @@ def find_cycle(model: Model, start: Mapping[str, float] | Solution | None = None
     x = model._state_vector(state)
     if isinstance(start, Solution) and len(start._vector) == len(x):
         x = start._vector
+    if model._period is not None:
+        require_periodic(model)
+        if start is None and not model.initial and model._structure.positive.any():
+            raise ModelError(f"{model.name} has no [initial]; give a start")
+    else:
+        x = _off_equilibrium(model, natural_start(model)._vector if start is None and not model.initial else x)
     if (x[model._structure.positive] < 0).any():
         raise ModelError("the start has a negative value for a positive state")
     if period is not None:
@@ -56,6 +63,18 @@ def find_cycle(model: Model, start: Mapping[str, float] | Solution | None = None
     cycle = search_cycle(model, x, period, near=start is not None)
     announce(cycle.notes)
     return cycle
+
+
+def _off_equilibrium(model: Model, x: Array) -> Array:
+    """A simulation that starts exactly on an unstable equilibrium would stay there."""
+    field = raw_field(model)
+    rates, jacobian = field.linearise_steady(x)
+    if not (np.abs(rates) <= 1e-9 * np.abs(jacobian @ field.gather) @ np.abs(x))[: len(x)].all():
+        return x
+    nudge = np.where(field.positive, x, sizes_at(model, field, x)) * np.cos(np.arange(len(x)))
+    for law in laws_of(model)[0]:
+        nudge[law.pivot] -= np.dot(law.coefficients, nudge)
+    return x + 0.01 * nudge
 
 
 def search_cycle(model: Model, x: Array, period: float | None, near: bool) -> Cycle:

@@ -15,7 +15,7 @@ from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.model.compiled import field_of
 from bifurcation.model.specification import number
 from bifurcation.results.branch import CYCLES, Branch
-from bifurcation.results.solutions import Cycle, Kind, SpecialPoint
+from bifurcation.results.solutions import NO_FEASIBLE_CYCLES, Cycle, Kind, SpecialPoint
 from bifurcation.systems.curves import HopfSystem
 from bifurcation.systems.equilibria import EquilibriumSystem
 from bifurcation.systems.steady import Ranges, sizes_at
@@ -45,6 +45,8 @@ def continue_cycles(start: SpecialPoint | Cycle, vary: Ranges, max_period: float
     require(start, (SpecialPoint, Cycle), "a Hopf point, a bifurcation of cycles, or a Cycle")
     if isinstance(start, SpecialPoint) and start.cycle is None and start.kind not in _HOPF_KINDS:
         raise ModelError(f"no branch of cycles starts at a {start.kind}; give a Hopf point")
+    if NO_FEASIBLE_CYCLES in start.notes:
+        raise ModelError(f"{NO_FEASIBLE_CYCLES}; choose a Hopf point on a branch where it is not zero")
     vary = ranges(start.model, vary, 1)
     branch = cycle_branch(replace(start, model=require_inside(start.model, vary)), vary, max_period)
     announce(branch.notes)
@@ -220,7 +222,7 @@ def cycles_of_hopf_points(points: Sequence[SpecialPoint], vary: Ranges, notes: l
     """A branch for each Hopf point that no earlier branch has ended on."""
     name, (low, high) = next(iter(vary.items()))
     reached: list[SpecialPoint] = []
-    for point in [point for point in points if point.kind == Kind.HOPF]:
+    for point in [point for point in points if point.kind == Kind.HOPF and NO_FEASIBLE_CYCLES not in point.notes]:
         place = np.append(point._vector, [point.frequency or 0.0, point.parameters[name]])
         floor = np.append(1e-9 * np.full(len(place) - 1, np.abs(place[:-2]).max()), 1e-9 * (high - low))
         ends = (np.append(end._vector, [end.frequency or 0.0, end.parameters[name]]) for end in reached)

@@ -20,6 +20,7 @@ from bifurcation.model.model import Model
 from bifurcation.model.names import Names
 from bifurcation.results.epidemic import Elasticities
 from bifurcation.results.solutions import Equilibrium, SpecialPoint
+from bifurcation.results.values import r0_name
 from bifurcation.systems.curves import CURVE_SYSTEMS, BranchPointSystem
 from bifurcation.systems.steady import sizes_at
 from continuation.arrays import Array
@@ -37,7 +38,7 @@ def elasticities(model: Model | Equilibrium | SpecialPoint, quantity: str | None
     require(source, (Model, Equilibrium, SpecialPoint), "a Model, an Equilibrium or a SpecialPoint")
     base = source if isinstance(source, Model) else source.model
     moving = source.varied[-1] if isinstance(source, SpecialPoint) else None
-    quantity = quantity if quantity is not None else moving or "R0"
+    quantity = quantity if quantity is not None else moving or r0_name(base)
     node = quantity_graph(base, quantity)
     leaves = graph.inputs_of([node])
     # A parameter that is zero has the elasticity zero; leaving it out also keeps the conservation laws it allows.

@@ -50,6 +50,14 @@ def equilibrium(model: Model, start: Start = None) -> Equilibrium:
     return make_equilibrium(model, x)
 
 
+def natural_start(model: Model) -> Equilibrium:
+    """The equilibrium at [initial]; or with none, the one with the fewest zeros, since extinction is rarely meant."""
+    found = [] if model.initial else equilibria(model)
+    return max(
+        found, key=lambda eq: (np.count_nonzero(eq._vector), min(eq._vector) > 0, eq.stable), default=None
+    ) or equilibrium(model)
+
+
 def _r0_remark(model: Model) -> str:
     from bifurcation.analysis.reproduction import reproduction_numbers
 

@@ -77,8 +77,8 @@ def _radius(infections: Any, transfers: Any) -> Any:
         receiving, receiving
     ]
     sample = {symbol: 0.3 + 0.1 * np.cos(k) for k, symbol in enumerate(sorted(matrix.free_symbols, key=str))}
-    if np.linalg.matrix_rank(np.array(matrix.subs(sample), dtype=complex), tol=None) <= 1:
-        return matrix.trace()
+    if not receiving or np.linalg.matrix_rank(np.array(matrix.subs(sample), dtype=complex), tol=None) <= 1:
+        return sympy.sympify(matrix.trace())
     if len(receiving) > 2:
         return None
     (a, b), (c, d) = matrix.applyfunc(sympy.factor).tolist()

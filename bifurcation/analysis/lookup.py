@@ -17,6 +17,7 @@ from bifurcation.model.names import canonical
 from bifurcation.model.specification import number
 from bifurcation.results.branch import CYCLES, EQUILIBRIA, Branch
 from bifurcation.results.solutions import Cycle, Kind, SpecialPoint
+from bifurcation.results.values import is_r0
 from bifurcation.systems.curves import CURVE_SYSTEMS
 from bifurcation.systems.equilibria import EquilibriumSystem
 from bifurcation.systems.steady import SteadySystem
@@ -125,7 +126,7 @@ def _column(solution: Any, name: str) -> float:
             return float(solution.eigenvalues[0].real)
         if name in ("period", "frequency", "lyapunov"):
             return float(getattr(solution, name))
-        if name == "R0":
+        if is_r0(solution.model, name):
             return float(SpecialPoint.__getitem__(solution, name))
     if cycle is None:
         return solution[name]

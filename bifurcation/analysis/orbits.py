@@ -9,7 +9,7 @@ import numpy as np
 
 from bifurcation.analysis.branches import SETTINGS, doubts, special_events
 from bifurcation.errors import ModelError
-from bifurcation.model import graph
+from bifurcation.model import forcing, graph
 from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model
 from bifurcation.model.names import Names
@@ -49,13 +49,26 @@ def cycle_system(
                 raise ModelError(
                     f"{name} sets the forcing period and cannot vary; measure time in forcing periods instead"
                 )
+        forcing.require_periodic(model)
+        broken = mesh.broken(_breaks(model, vary, period))
+        mesh, values = (
+            broken,
+            values if np.array_equal(mesh.edges, broken.edges) else mesh.interpolate(values, broken.times),
+        )
     orbit = orbit_of(field, mesh, logged, model._period is not None)
     u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
     largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), 1e-300 * logged)
-    sizes = sizes_at(model, field, largest)
+    sizes = sizes_at(model, field, largest, vary)
     ruler = Ruler.of(largest, sizes, field.positive, list(vary.values()))
     limits = [*limits_of(vary), Limit(-orbit.extra, 0.0, max_period, "the period")]
     return kind(orbit, u, ruler, limits, state_names(model), invariant_zeros(field, largest, sizes)), u
+
+
+def _breaks(model: Model, vary: Ranges, period: float) -> tuple[float, ...]:
+    """Where the forcing switches, as shares of a cycle's period."""
+    turns = round(period / float(model._period or period))
+    shares = (forcing.switches(model, list(vary)) * turns / period + np.arange(turns)[:, None]).ravel() / turns
+    return tuple(np.unique(np.round(shares, 12) % 1).tolist())
 
 
 def system_of_cycle(kind: type[S], cycle: Cycle, vary: Ranges, max_period: float = np.inf) -> tuple[S, Array]:

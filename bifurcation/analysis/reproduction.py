@@ -35,6 +35,7 @@ def reproduction_number(model: Model) -> float:
 
         return periodic_reproduction_number(model)
     x = Search(with_totals(model, None)).required_disease_free()
+    check_closed(model, raw_field(model).linearise_steady(x)[1] @ raw_field(model).gather)
     infections, transfers = next_generation(model, model._values[None], x[None])
     check_split(model, x, infections[0], transfers[0])
     _check_disease_free_state(model, x)
@@ -59,8 +60,16 @@ def next_generation(model: Model, parameters: Array, states: Array) -> tuple[Arr
     infected = np.flatnonzero(model._structure.infected)
     fields = infection_field(model), raw_field(model)
     z = np.hstack([states[:, fields[0].spread], parameters, np.zeros((len(states), 2))])
-    infections, rates = (field.linearise(z)[1][:, infected] @ field.gather[:, infected] for field in fields)
-    return infections, infections - rates
+    infections, rates = (field.linearise(z)[1][:, infected] @ field.gather for field in fields)
+    rates[np.delete(rates, infected, axis=2).any(axis=(1, 2))] = np.nan  # see check_closed
+    return infections[:, :, infected], (infections - rates)[:, :, infected]
+
+
+def check_closed(model: Model, jacobian: Array) -> None:
+    """At the disease-free state, no state outside `infected` may give rise to infected ones."""
+    infected, names = model._structure.infected, state_names(model)
+    for i, j in np.argwhere((jacobian[: len(infected)] != 0) & np.outer(infected, ~infected)):
+        raise _violation("A4", f"{names[j]} feeds {names[i]} even when nobody is infected; add {names[j]} to infected")
 
 
 def _spectral_radii(infections: Array, transfers: Array) -> Array:
@@ -91,7 +100,9 @@ def check_split(model: Model, x: Array, infections: Array, transfers: Array, rem
         raise _violation(
             "A2",
             f"apart from its new infections, {names[i]} loses people in proportion to {names[j]}; "
-            f"check that new_infections {names[i]} is a term of its equation",
+            f"check that new_infections {names[i]} is a term of its equation. If the loss is the delayed outflow of a "
+            f"fixed latent period, leave {names[i]} out of infected, "
+            "and make that outflow the next state's new infections",
         )
     values, vectors = np.linalg.eig(transfers)
     if removal and values.real.min() <= 1e-13 * np.abs(values).max():

@@ -14,10 +14,11 @@ import numpy as np
 from bifurcation.analysis.cycle_search import search_cycle
 from bifurcation.analysis.equilibria import with_totals
 from bifurcation.analysis.orbits import system_of_cycle
-from bifurcation.analysis.reproduction import check_split, infection_field
+from bifurcation.analysis.reproduction import check_closed, check_split, infection_field
 from bifurcation.analysis.search import Search
 from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.model.compiled import raw_field
+from bifurcation.model.forcing import require_periodic
 from bifurcation.model.model import Model
 from bifurcation.results.solutions import Cycle
 from continuation.arrays import Array
@@ -32,12 +33,13 @@ _FINEST_MESH = 1500
 
 def periodic_reproduction_number(model: Model) -> float:
     model = with_totals(model, None)
+    require_periodic(model)
     cycle = _disease_free_cycle(model)
     system, u = system_of_cycle(CycleSystem, cycle, {})
     orbit = replace(system.orbit, sizes=np.ones(system.orbit.field.n))
     value, intervals = np.nan, max(16, len(cycle.mesh))
     while True:
-        mesh = Mesh.uniform(intervals)
+        mesh = Mesh.uniform(intervals).broken(orbit.mesh.breaks)
         previous, value = value, _on_mesh(model, orbit.on(mesh), orbit.transfer(u, mesh), value)
         if abs(value - previous) <= _TOLERANCE * value:
             return value
@@ -67,6 +69,7 @@ def _on_mesh(model: Model, orbit: Orbit, u: Array, guess: float) -> float:
         np.tensordot(orbit.mesh.weights, part @ gather, 1)[block] for part in (infections, transfers)
     )
     if np.isnan(guess):
+        check_closed(model, np.abs(whole.jacobians @ gather).max(axis=0))
         x = np.where(infected, 0.0, 1.0)
         check_split(
             model, x, (infections @ gather).min(axis=0)[block], (transfers @ gather).max(axis=0)[block], removal=False

@@ -10,7 +10,7 @@ import numpy as np
 from bifurcation.analysis.arguments import numbers, numerical, require, require_model
 from bifurcation.analysis.branches import announce
 from bifurcation.errors import ModelError
-from bifurcation.model import graph
+from bifurcation.model import forcing, graph
 from bifurcation.model.compiled import program_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.model.names import Names, canonical
@@ -60,6 +60,9 @@ def simulate(
     x = first._state_vector(start, times[0])
     if isinstance(initial, Solution) and len(initial.memory) == len(x) - visible:
         x[visible:] = initial.memory
+
+    if not (start or model.initial or np.isfinite(raw_field(first).linearise_steady(x)[0]).all()):
+        raise ModelError(f"{model.name} has no [initial], and its equations have no value at zero; give a start")
 
     def history_vector(time: float) -> Array:
         return (
@@ -194,7 +197,7 @@ def run(
         resting = invariant_zeros(field, present, sizes) if not field.piecewise else np.zeros(len(x), dtype=bool)
         present = np.where(resting, 0.0, sizes)
         if start < end:
-            phases.append(Phase(field, end, positive & ~resting, (variant._period or np.inf) / 10))
+            phases.append(Phase(field, end, positive & ~resting, forcing.largest_step(variant, start, end)))
     if not delayed:
         return integrate(phases, x, times, sizes, tolerance, state_names(model))
     from delay.simulation import integrate_delayed
@@ -213,9 +216,11 @@ def _delay_system(model: Model) -> Any:
     if "jitcdde" not in structure.compiled:
         inputs = program_of(model, structure.rates).inputs
 
-        def rates(states: Sequence[Any], past: Sequence[Any], parameters: Sequence[Any], time: Any) -> list[Any]:
+        def rates(
+            states: Sequence[Any], past: Sequence[Any], parameters: Sequence[Any], time: Any, branching: bool
+        ) -> list[Any]:
             symbols = dict(zip(inputs, [*states, *past, *parameters, 0, time], strict=True))
-            return symbolic(symengine, structure.rates, symbols.__getitem__)
+            return symbolic(symengine, structure.rates, symbols.__getitem__, branching=branching)
 
         sources = raw_field(model).code.sources
         structure.compiled["jitcdde"] = CompiledDelaySystem(rates, structure.n, sources, len(model.parameters))

@@ -19,7 +19,7 @@ from bifurcation.model.names import Names
 from bifurcation.results.branch import Branch
 from bifurcation.results.epidemic import Threshold
 from bifurcation.results.solutions import Kind, SpecialPoint
-from bifurcation.results.values import named
+from bifurcation.results.values import named, r0_name
 from bifurcation.systems.equilibria import EquilibriumSystem
 from bifurcation.systems.steady import Ranges
 from continuation.arrays import Array
@@ -38,7 +38,7 @@ def threshold(model: Model, vary: Ranges) -> Threshold:
         raise ModelError("a forced model has no equilibria to bifurcate; solve_parameter() finds where its R0 is 1")
     vary = ranges(model, vary, 1)
     name = next(iter(vary))
-    values = crossings(model, "R0", name, vary[name], 1.0)
+    values = crossings(model, r0_name(model), name, vary[name], 1.0)
     value = min(values, key=lambda value: abs(value - model.parameters[name]))
     notes = [f"R0 = 1 also at {name} = {other:.10g}" for other in values if other != value]
     critical = model._at({name: value})
@@ -51,7 +51,7 @@ def threshold(model: Model, vary: Ranges) -> Threshold:
     branches = tuple(_branch(system, u, direction) for direction in directions)
     backward = a > 0
     if a == 0:
-        below = branches[1]["R0"] < 1 - 1e-12
+        below = branches[1][r0_name(model)] < 1 - 1e-12
         backward = bool(below[np.argsort(np.abs(branches[1][name] - value))[1]])
         notes.append("a is zero, so the direction was read from the endemic branch")
     fold = _lowest_fold(branches[1])
@@ -59,11 +59,11 @@ def threshold(model: Model, vary: Ranges) -> Threshold:
         fold = _fold_beyond(system, u, directions[1])
         notes.append("the fold lies outside the range" if fold else "the endemic branch has no fold within reach")
     if fold is not None and not backward:
-        notes.append(f"though the bifurcation is forward, endemic states exist down to R0 = {fold['R0']:.8g}")
+        notes.append(f"though the bifurcation is forward, endemic states exist down to R0 = {fold[r0_name(model)]:.8g}")
         fold = None
     notes += [note for branch in branches for note in branch.notes]
     announce([note for branch in branches for note in branch.notes])
-    direction, fold_r0 = "backward" if backward else "forward", fold["R0"] if fold else None
+    direction, fold_r0 = "backward" if backward else "forward", fold[r0_name(model)] if fold else None
     return Threshold(model, Names(vary), value, direction, a, b, point, fold, fold_r0, branches, tuple(notes))
 
 
@@ -102,7 +102,7 @@ def _branch(system: EquilibriumSystem, u: Array, direction: Array) -> Branch:
 
 
 def _lowest_fold(endemic: Branch) -> SpecialPoint | None:
-    folds = [(point["R0"], point) for point in endemic.points if point.kind == Kind.FOLD]
+    folds = [(point[r0_name(point.model)], point) for point in endemic.points if point.kind == Kind.FOLD]
     return min((pair for pair in folds if pair[0] < 1), key=lambda pair: pair[0], default=(1, None))[1]
 
 

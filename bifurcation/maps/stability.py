@@ -11,7 +11,7 @@ import numpy as np
 from bifurcation import limits
 from bifurcation.analysis.arguments import numerical, require_autonomous
 from bifurcation.analysis.branches import announce
-from bifurcation.analysis.equilibria import STARTS, Start, equilibrium, with_totals
+from bifurcation.analysis.equilibria import STARTS, Start, equilibrium, natural_start, with_totals
 from bifurcation.analysis.reproduction import require_new_infections
 from bifurcation.analysis.search import Search
 from bifurcation.errors import ModelError, suggestion
@@ -61,7 +61,7 @@ def stability_map(
             search.required_disease_free()
         wanted, recorded = start, start
     else:
-        reference = equilibrium(model, None if isinstance(start, str) else start)
+        reference = equilibrium(model, start) if start and not isinstance(start, str) else natural_start(model)
         model, wanted, recorded = reference.model, reference._vector, reference.state  # type: ignore[assignment]
     laws_of(
         model, [name for name in (*axes, r0_by or "") if name in model.parameters]

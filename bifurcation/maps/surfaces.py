@@ -16,7 +16,7 @@ from bifurcation.model.model import Model
 from bifurcation.model.names import Names
 from bifurcation.model.specification import number
 from bifurcation.results.grids import Surface
-from bifurcation.results.values import is_r0, parameter_rows
+from bifurcation.results.values import is_r0, parameter_rows, r0_name
 from continuation.arrays import Array
 from continuation.segment import zero_between
 
@@ -26,7 +26,7 @@ _SCAN = 201
 
 def quantity_graph(model: Model, quantity: str) -> graph.Node:
     """An expression in which `R0` may stand for the reproduction number."""
-    return model._structure.expression(quantity, {"R0": R0} if is_r0(model, "R0") else {})
+    return model._structure.expression(quantity, {r0_name(model): R0})
 
 
 def parameter_function(model: Model, quantity: str) -> Callable[[Mapping[str, Any]], Array]:
@@ -52,10 +52,12 @@ def grid_axes(model: Model, vary: Any, most_cells: int, r0_by: str | None = None
     for name, values in vary.items():
         if isinstance(values, tuple) and len(values) == 2:
             raise ModelError(f"a grid needs the values of {name}, not their range; give numpy.linspace{(*values, 100)}")
+        if isinstance(values, tuple) and len(values) == 3 and isinstance(values[2], int) and values[2] >= 10:
+            warn(f"the axis {name} has just the three values {values}; for a range, give numpy.linspace{values}")
         if is_r0(model, name) and r0_by is None:
             raise ModelError('an R0 axis needs the parameter that moves it, as in r0_by="beta"')
         axes[name if is_r0(model, name) else model._parameter(name)] = numbers(f"the axis {name}", values)
-    if r0_by is not None and (model._parameter(r0_by) in axes or "R0" not in axes):
+    if r0_by is not None and (model._parameter(r0_by) in axes or r0_name(model) not in axes):
         raise ModelError("r0_by goes with an R0 axis, and names a parameter that is not an axis itself")
     cells = np.prod([float(len(values)) for values in axes.values()])
     if cells > most_cells:
@@ -69,7 +71,7 @@ def cell_parameters(model: Model, axes: Mapping[str, Array], r0_by: str | None) 
     cells = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
     if r0_by is None:
         return cells
-    target = np.log(cells.pop("R0"))
+    target = np.log(cells.pop(r0_name(model)))
 
     def misfit(logs: Array) -> Array:
         return np.log(reproduction_numbers(model, cells | {r0_by: np.exp(logs)})) - target
@@ -93,9 +95,10 @@ def cell_parameters(model: Model, axes: Mapping[str, Array], r0_by: str | None) 
 
 
 @numerical
-def surface(model: Model, vary: Mapping[str, Any], quantity: str = "R0") -> Surface:
+def surface(model: Model, vary: Mapping[str, Any], quantity: str | None = None) -> Surface:
     """R0, or an expression in the parameters and R0, on a grid. It is NaN where it has no value."""
     require_model(model)
+    quantity = quantity or r0_name(model)
     axes = grid_axes(model, vary, limits.CELLS_IN_MEMORY)
     values = parameter_function(model, quantity)(cell_parameters(model, axes, None))
     if np.isnan(values).all() and R0 in graph.inputs_of([quantity_graph(model, quantity)]):
@@ -106,13 +109,14 @@ def surface(model: Model, vary: Mapping[str, Any], quantity: str = "R0") -> Surf
 
 @numerical
 def solve_parameter(
-    model: Model, vary: Mapping[str, tuple[float, float]], quantity: str = "R0", target: float = 1.0
+    model: Model, vary: Mapping[str, tuple[float, float]], quantity: str | None = None, target: float = 1.0
 ) -> float:
     """The value of one parameter, within its range, at which `quantity` equals `target`.
 
     Of several, it is the lowest, and a warning lists the others.
     """
     require_model(model)
+    quantity = quantity or r0_name(model)
     name, span = next(iter(ranges(model, vary, 1).items()))
     first, *others = crossings(model, quantity, name, span, number("target", target))
     if others:

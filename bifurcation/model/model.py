@@ -56,8 +56,9 @@ class Model:
     def states(self) -> tuple[str, ...]:
         return tuple(self.equations)
 
-    def with_parameters(self, /, **values: float | str) -> Model:
+    def with_parameters(self, mapping: Mapping[str, float | str] | None = None, /, **values: float | str) -> Model:
         """The same model at other parameter values. Nothing is compiled again."""
+        values = {**(mapping or {}), **values}
         checked = {self._parameter(name): number(f"parameter {name}", value) for name, value in values.items()}
         model = self._at(checked)
         if not self._structure.fits(model._specification):

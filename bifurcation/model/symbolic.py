@@ -8,7 +8,11 @@ from bifurcation.model import graph
 
 
 def symbolic(
-    library: Any, roots: Sequence[graph.Node], symbol_of: Callable[[graph.Node], Any], exact: bool = False
+    library: Any,
+    roots: Sequence[graph.Node],
+    symbol_of: Callable[[graph.Node], Any],
+    exact: bool = False,
+    branching: bool = True,
 ) -> list[Any]:
     """`roots` in the module `library`. With `exact`, numbers become the fractions that they print as."""
     operations: dict[str, Callable[..., Any]] = {
@@ -21,6 +25,14 @@ def symbolic(
         "log1p": lambda x: library.log(1 + x) if exact else 2 * library.atanh(x / (2 + x)),
     }
     operations |= {name: getattr(library, name) for name in graph.NUMPY if name not in operations}
+
+    if not branching:  # both sides are evaluated, and weighted by 0 and 1
+
+        def weighted(a: Any, b: Any, x: Any, y: Any) -> Any:
+            first = library.Min(1, 1 + library.sign(a - b))
+            return first * x + (1 - first) * y
+
+        operations["select"] = weighted
 
     def leaf(node: graph.Node) -> Any:
         if node.operation == "input":

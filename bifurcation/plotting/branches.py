@@ -14,7 +14,8 @@ from bifurcation.plotting.spectra import plot_multipliers
 from bifurcation.results.branch import EQUILIBRIA, Branch, Diagram
 from bifurcation.results.epidemic import Threshold
 from bifurcation.results.smoothing import smoothed
-from bifurcation.results.solutions import SpecialPoint
+from bifurcation.results.solutions import NO_FEASIBLE_CYCLES, SpecialPoint
+from bifurcation.results.values import r0_name
 from continuation.arrays import Array
 
 # kind -> tag, name, marker
@@ -69,15 +70,16 @@ def plot_diagram(
     x: str | None = None,
     y: str | None = None,
     log: bool = False,
+    color: str | None = None,
     points: bool = True,
 ) -> Axes:
     axes, name = style.new_axes(ax), next(iter(diagram.vary))
-    x = x or ("R0" if isinstance(diagram, Threshold) else name)
+    x = x or (r0_name(diagram.model) if isinstance(diagram, Threshold) else name)
     branches = [branch for branch in diagram.branches if branch.cycles or y != "period"]
     for ends in diagram.bistable if y != "period" else ():
         edges = [next(b[x][row] for b in branches for row in np.flatnonzero(b[name] == end)) for end in ends]
         axes.axvspan(min(edges), max(edges), color=style.ORANGE, alpha=0.2, linewidth=0, label="bistable")
-    return _plot_branches(branches, axes, x, y, log, None, None, points)
+    return _plot_branches(branches, axes, x, y, log, color, None, points)
 
 
 def _plot_branches(
@@ -94,9 +96,9 @@ def _plot_branches(
         raise ModelError("there is no branch with that column to plot")
     model, names, fresh = branches[0].model, list(branches[0].vary), not ax.lines and not ax.collections
     x, y = x or names[0], y or (names[1] if len(names) > 1 else style.default_state(model))
-    if fresh and all(style.spans_decades(values) for values in [np.concatenate([b[x] for b in branches])]):
+    if fresh and style.spans_decades(np.concatenate([branch[x] for branch in branches])):
         ax.set_xscale("log")
-    if log:
+    if log or (fresh and y in names and style.spans_decades(branches[0][y])):
         ax.set_yscale("log")
     marks = []
     for branch in branches:
@@ -106,6 +108,7 @@ def _plot_branches(
         marks += [
             (str(p.kind), branch[x][row], branch[y][row])
             for p, row in zip(branch.points, branch.point_rows, strict=True)
+            if NO_FEASIBLE_CYCLES not in p.notes
         ]
     ax.set(xlabel=style.axis_label(model, x), ylabel=style.axis_label(model, y))
     if points:

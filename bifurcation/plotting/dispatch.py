@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.plotting import branches, grids, series, spectra, statistics
@@ -36,8 +37,10 @@ _DRAWERS: dict[str, Callable[..., Axes]] = {
 
 def plot(result: Any, ax: Axes | None, **options: Any) -> Axes:
     draw = _DRAWERS[type(result).__name__]
+    if ax is not None and not isinstance(ax, Axes):
+        raise ModelError(f"the first argument of plot is a Matplotlib Axes, not {ax!r}; to pick a column write y=...")
     known = list(inspect.signature(draw).parameters)[2:]
-    for name in options if "line" not in known else ():
-        if name not in known:
+    for name in options:
+        if name not in known and not ("line" in known and hasattr(Line2D, f"set_{name}")):
             raise ModelError(f"the plot of a {type(result).__name__} has no option '{name}'{suggestion(name, known)}")
     return draw(result, ax, **options)

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from bifurcation.errors import ModelError
 from bifurcation.plotting import branches, style
 from bifurcation.results.grids import Grid, StabilityMap, Status, Surface
+from bifurcation.results.values import r0_name
 from continuation.arrays import Array
 
 # Blue below the critical value and orange above, neither fading to the white of an infeasible cell.
@@ -116,7 +117,11 @@ def plot_map(
                 axes.fill([], [], facecolor=colour, edgecolor=style.GREY, label=status.name.lower())
         x, y = shown
         for curve in grid.boundaries:
-            threshold = curve.kind == "branch_point" and curve.model.new_infections and np.allclose(curve["R0"], 1)
+            threshold = (
+                curve.kind == "branch_point"
+                and curve.model.new_infections
+                and np.allclose(curve[r0_name(curve.model)], 1)
+            )
             dashes: dict[str, Any] = {"branch_point": {"linestyle": ":"}, "fold": {"linestyle": "-."}}.get(
                 curve.kind, {}
             )

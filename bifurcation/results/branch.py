@@ -13,7 +13,7 @@ from bifurcation.model.model import Model
 from bifurcation.model.names import Names
 from bifurcation.results.base import Result, Table, joined, stacked
 from bifurcation.results.solutions import Cycle, SpecialPoint
-from bifurcation.results.values import is_r0, read
+from bifurcation.results.values import is_r0, r0_name, read
 from continuation.arrays import Array
 
 EQUILIBRIA, CYCLES = "equilibria", "cycles"
@@ -98,7 +98,7 @@ class Branch(Result):
         return f"Branch of {what} of {self.model.name}: {len(self)} rows, {spans}; ends: {'; '.join(self.ends)}"
 
     def _overview(self) -> Table:
-        return stacked(point._row() for point in self.points)
+        return stacked(point._listed() for point in self.points)
 
     def table(self) -> Table:
         labels = np.full(len(self), "", dtype=object)
@@ -119,9 +119,9 @@ class Branch(Result):
 def r0_column(result: Any) -> Table:
     """R0 for a table, where the model defines it and it is quick to find."""
     model = result.model
-    if not model.new_infections or not is_r0(model, "R0") or model.forcing_period is not None:
+    if not model.new_infections or model.forcing_period is not None:
         return {}
-    return {"R0": result["R0"]}
+    return {r0_name(model): result[r0_name(model)]}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +149,7 @@ class Diagram(Result):
         )
 
     def _overview(self) -> Table:
-        return stacked(point._row() for point in self.points)
+        return stacked(point._listed() for point in self.points)
 
     def table(self) -> Table:
         return branch_table(self.branches)

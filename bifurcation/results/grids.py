@@ -102,7 +102,7 @@ class StabilityMap(Grid):
         return (f"{failed} cells failed: {causes}",) if failed else ()
 
     def _arrays(self) -> dict[str, Array]:
-        r0 = {} if "R0" in self.axes else r0_column(self)
+        r0 = {} if self.settings.get("r0_by") else r0_column(self)
         return {"abscissa": self.abscissa, "frequency": self.frequency, "status": self.status, **r0}
 
     def _headline(self) -> str:

@@ -18,9 +18,12 @@ from continuation.arrays import Array
 from continuation.mesh import Mesh
 
 _SAMPLES_PER_INTERVAL = 12
+NO_FEASIBLE_CYCLES = "the cycles born here would make a positive state negative"
 
 
 class Kind(StrEnum):
+    """What a special point is. Each member equals its name in lower case."""
+
     FOLD = "fold"
     HOPF = "hopf"
     BRANCH_POINT = "branch_point"
@@ -175,6 +178,10 @@ class SpecialPoint(Solution):
         place = {name: self.parameters[name] for name in self.varied}
         known = {name: value for name, value in numbers.items() if value is not None}
         return joined({"kind": str(self.kind)}, place, known, {} if self.cycle else self.state)
+
+    def _listed(self) -> dict[str, Any]:
+        """The row in an overview."""
+        return joined(self._row(), {"note": "; ".join(self.notes)} if self.notes else {})
 
     def _headline(self) -> str:
         row = self._row()

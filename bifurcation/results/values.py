@@ -21,8 +21,12 @@ def parameter_rows(model: Model, varied: Mapping[str, Any]) -> Array:
 
 
 def is_r0(model: Model, name: str) -> bool:
-    """`R0` means the reproduction number, unless the model declares that name."""
-    return name == "R0" and name not in model._structure.scope
+    return name == r0_name(model)
+
+
+def r0_name(model: Model) -> str:
+    """What the reproduction number is called: `R0`, unless the model declares that name for something else."""
+    return "R0" if "R0" not in model._structure.scope else "reproduction_number"
 
 
 def read(model: Model, name: str, varied: Mapping[str, Any], states: Array) -> Array:

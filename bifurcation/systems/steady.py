@@ -39,9 +39,9 @@ def invariant_zeros(field: Field, x: Array, sizes: Array) -> Array:
     return zeros
 
 
-def sizes_at(model: Model, field: Field, x: Array) -> Array:
+def sizes_at(model: Model, field: Field, x: Array, vary: Ranges | None = None) -> Array:
     hints = np.nan_to_num(model._state_vector(), posinf=0, neginf=0)
-    return natural_sizes(field, x, hints)
+    return natural_sizes(field, x, hints, np.array([high - low for low, high in vary.values()]) if vary else 0.0)
 
 
 def limits_of(vary: Ranges) -> tuple[Limit, ...]:
@@ -62,7 +62,7 @@ class SteadySystem(System):
         self.field = field = field_of(model, list(vary))
         self.n, self.piecewise, x = field.n, field.piecewise, u[: field.n]
         self.limits, self.parameters = limits_of(vary), tuple(range(-len(vary), 0))
-        sizes = sizes_at(model, field, x) if sizes is None else sizes
+        sizes = sizes_at(model, field, x, vary) if sizes is None else sizes
         self.ruler = Ruler.of(x, sizes, field.positive, list(vary.values()))
         self.pinned = np.flatnonzero(invariant_zeros(field, x, sizes))
         names = state_names(model)

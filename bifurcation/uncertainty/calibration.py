@@ -97,13 +97,14 @@ def fit(
 def _observed(model: Model, observations: Any, start_time: float) -> dict[str, Array]:
     """One row for each observed value."""
     given = read_observations(observations) if isinstance(observations, str | os.PathLike) else observations
+    given = dict(given.items()) if hasattr(given, "columns") else given  # a data frame
     require(given, Mapping, 'observations as a CSV file, or a mapping such as {"time": [10, 20], "I": [3, 8]}')
     known = [*model.states, *model.definitions]
     try:
         columns = {canonical(name): np.atleast_1d(np.array(values, dtype=float)) for name, values in given.items()}
     except (TypeError, ValueError):
         raise ModelError("the observations must be numbers") from None
-    times = columns.pop("time", None)
+    times = columns.pop(next((name for name in columns if name.lower() == "time"), "time"), None)
     if times is None or not columns or any(column.shape != times.shape for column in columns.values()):
         raise ModelError('the observations need a "time" array, and at least one output with a value for each time')
     if not (np.isfinite(times).all() and start_time <= times.min() and start_time < times.max()):
@@ -112,7 +113,7 @@ def _observed(model: Model, observations: Any, start_time: float) -> dict[str, A
     for name, column in columns.items():
         matches = (
             [name]
-            if name in known and given is observations
+            if name in known and not isinstance(observations, str | os.PathLike)
             else [other for other in known if other.casefold() == name.casefold()]
         )
         if len(matches) > 1:

@@ -132,3 +132,19 @@ def test_find_cycle_for_stiff_and_unstable_orbits():
 def test_no_cycle_is_an_error(sirs):
     with pytest.raises(bf.ConvergenceError, match="settles on an equilibrium"):
         bf.find_cycle(sirs)
+
+
+NICHOLSON = bf.Model(
+    equations={"N": "8*N(t - tau)*exp(-N(t - tau)/1e6) - 0.175*N"}, parameters={"tau": 5}, positive=["N"]
+)
+
+
+def test_hopf_points_of_extinction_get_no_cycles():
+    found = bf.diagram(NICHOLSON, {"tau": (0, 5.5)}, cycles=True)
+    assert [branch.kind for branch in found.branches].count("cycles") == 1
+    assert all(("negative" in "".join(point.notes)) == (point["N"] == 0) for point in found.points)
+
+
+def test_with_no_initial_state_extinction_is_not_the_default():
+    assert bf.find_cycle(NICHOLSON.with_parameters(tau=6)).stable
+    assert bf.stability_map(NICHOLSON, {"tau": [1, 6]}).status.tolist() == ["stable", "unstable"]

@@ -141,7 +141,8 @@ def test_periodic_r0_is_one_where_the_disease_free_multiplier_is():
 
 
 def test_periodic_r0_with_a_delay_resonates():
-    """With a delay of one period, I' = b(t) I(t - 1) - g I grows as the average does; with half a period it does not."""
+    """With a delay of one period, I' = b(t) I(t - 1) - g I grows as the average does; with half a period it
+    does not."""
     words = {
         "parameters": {"d": 1},
         "forcing_period": 1,
@@ -163,3 +164,75 @@ def test_seasonal_cycles_from_zero_amplitude_through_two_doublings():
     curve = bf.continue_curve(yearly.points[0], {"b1": (0, 0.2), "b0": (1700, 1900)})
     assert max(np.abs(cycle.multipliers + 1).min() for cycle in curve.cycles) < 1e-6
     assert set(curve["b0"][[0, -1]]) == {1700, 1900}
+
+
+def test_a_latent_state_left_out_of_infected_is_named():
+    model = bf.Model(
+        equations={"S": "1 - 2*S*I - S", "E": "2*S*I - E", "I": "E - I"}, infected=["I"], new_infections={"I": "E"}
+    )
+    with pytest.raises(bf.ModelError, match="add E to infected"):
+        bf.reproduction_number(model)
+
+
+def test_a_state_called_r0_is_not_the_reproduction_number():
+    model = TREATED.updated(equations={"R0": "I - R0"})
+    assert bf.threshold(model, {"beta": (1, 3)}).fold_r0 == pytest.approx(max(np.roots([100, -216, 81])) / 2)
+    assert bf.elasticities(model).value == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(("tau", "gamma"), [(8, 0.2), (2, 0.1), (14, 0.5)])
+def test_a_fixed_latent_period_with_its_repeated_root(tau, gamma):
+    model = bf.Model(
+        equations={
+            "S": "mu*(N - S) - beta*S*I/N",
+            "E": "beta*S*I/N - out - mu*E",
+            "I": "out - (gamma + mu)*I",
+            "R": "gamma*I - mu*R",
+        },
+        definitions={"out": "beta*exp(-mu*tau)*S(t - tau)*I(t - tau)/N"},
+        parameters={"N": 1e7, "mu": 4e-5, "beta": 0.6, "gamma": gamma, "tau": tau},
+        infected=["I"],
+        new_infections={"I": "out"},
+    )
+    found = bf.threshold(model, {"beta": (0.01, 1)})
+    assert (found.direction, found.value, found.bistable) == (
+        "forward",
+        pytest.approx((gamma + 4e-5) * np.exp(4e-5 * tau)),
+        [],
+    )
+
+
+def test_competitive_exclusion_has_no_change_of_direction():
+    model = bf.Model(
+        equations={"S": "mu*(N - S) - (a*I + b*J)*S/N", "I": "a*S*I/N - 0.2*I", "J": "b*S*J/N - 0.1*J"},
+        parameters={"N": 1e7, "mu": 4e-5, "a": 0.4, "b": 0.3},
+        infected=["I", "J"],
+    )
+    resident = bf.equilibrium(model, {"S": 3e6, "I": 0, "J": 3e3})
+    invasion = bf.continue_equilibrium(resident, {"a": (0.3, 1)}).points[0]
+    curve = bf.continue_curve(invasion, {"a": (0.3, 1), "b": (0.1, 0.6)})
+    assert (curve["a"], curve.points) == (pytest.approx(2 * curve["b"]), ())
+
+
+def test_a_wrong_forcing_period_is_refused():
+    for call in (bf.reproduction_number, bf.find_cycle):
+        with pytest.raises(bf.ModelError, match="do not repeat"):
+            call(SEASONAL.with_parameters(b1=0.1).updated(forcing_period=0.9))
+
+
+@pytest.mark.parametrize("season", ["sin(2*pi*t) > 0", "sin(2*pi*t) > 0.99"])
+def test_a_square_pulse_in_closed_form(season):
+    """x relaxes towards 1 during the pulse and decays otherwise; I grows as its average rate says."""
+    share = 0.5 if season.endswith("> 0") else np.arccos(0.99) / np.pi
+    model = bf.Model(
+        equations={"x": "on - x", "I": "30*on*I*(1 - I) - I"},
+        definitions={"on": season},
+        initial={"x": 0.5},
+        forcing_period=1,
+        infected=["I"],
+        new_infections={"I": "30*on*I*(1 - I)"},
+    )
+    peak, cycle = (1 - np.exp(-share)) / (1 - np.exp(-1)), bf.find_cycle(model)
+    assert (cycle.maximum["x"], cycle.minimum["x"]) == pytest.approx((peak, peak * np.exp(share - 1)), rel=1e-5)
+    assert bf.simulate(model, [0, 40])["x"][-1] == pytest.approx(cycle["x"][0], rel=1e-6)
+    assert bf.reproduction_number(model) == pytest.approx(30 * share, rel=1e-8)

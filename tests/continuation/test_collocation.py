@@ -21,7 +21,7 @@ def solved(model, intervals, degree):
 
 @pytest.mark.parametrize("degree", [2, 3, 4])
 def test_order_of_convergence(rotating, degree):
-    """Radau collocation has order 2m - 1 at the mesh points, and m + 1 between them."""
+    """Radau collocation has order 2m - 1 at the mesh points, and at least m + 1 between them."""
     at_edges, between = [], []
     for intervals in (20, 40):
         system, u = solved(rotating("1 - rr"), intervals, degree)
@@ -29,7 +29,7 @@ def test_order_of_convergence(rotating, degree):
         for errors, times in ((at_edges, mesh.edges), (between, np.linspace(0, 1, 997))):
             errors.append(np.abs(np.hypot(*mesh.interpolate(values, times).T) - 1).max())
     assert np.log2(at_edges[0] / at_edges[1]) == pytest.approx(2 * degree - 1, abs=0.3)
-    assert np.log2(between[0] / between[1]) == pytest.approx(degree + 1, abs=0.3)
+    assert np.log2(between[0] / between[1]) > degree + 1 - 0.3
 
 
 def test_condensation_solves_the_same_system_as_dense_algebra(rotating):

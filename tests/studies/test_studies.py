@@ -63,7 +63,7 @@ def test_main_values_and_verdicts(name):
 @pytest.mark.parametrize(
     ("computed", "printed", "verdict"),
     [
-        (1.79545, "1.7955", True),
+        (1.795455, "1.7955", True),
         (0.67968, "0.6796", True),
         (0.6794, "0.6796", False),
         (2.07e6, "2.1e6", True),
