@@ -31,7 +31,7 @@ def natural_sizes(field: Field, x: Array, hints: Array, widths: Array | float = 
         return np.abs(field.linearise(inputs[None])[1][0, :n, :width]) @ field.gather[:width, :n]
 
     with np.errstate(all="ignore"):
-        # At a bifurcation the Jacobian itself may vanish, so it counts at slightly other parameters too.
+        # The Jacobian may vanish at a bifurcation, and the nonlinearity at a zero parameter, so both are probed nearby.
         other = z.copy()
         other[width:-2] *= 1 - 0.05 * np.abs(np.cos(np.arange(len(z) - width - 2)))
         other[field.slots] += 0.05 * np.where(np.abs(z[field.slots]) < 1e-9 * widths, widths, 0.0)
@@ -41,9 +41,9 @@ def natural_sizes(field: Field, x: Array, hints: Array, widths: Array | float = 
         for i in np.flatnonzero(sizes == 0) if rate > 0 else ():
             low, high = -_PROBE_DECADES, _PROBE_DECADES
             while high - low > 0.3:
-                middle, moved = (low + high) / 2, z.copy()
+                middle, moved = (low + high) / 2, other.copy()
                 moved[:width][field.spread[:width] == i] += 10**middle
-                change = np.abs(jacobian(moved) - exact)
+                change = np.abs(jacobian(moved) - nearby)
                 low, high = (middle, high) if _perron_root(base + change) < 1.2 * rate else (low, middle)
             sizes[i] = 10**high if high < _PROBE_DECADES - 15 else 0.0
         while not sizes.all():

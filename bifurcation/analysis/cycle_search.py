@@ -87,7 +87,8 @@ def search_cycle(model: Model, x: Array, period: float | None, near: bool) -> Cy
                 cycle = track.solved(begin, length, fixed_period=period is not None)
                 if cycle is not None and (from_start or cycle.stable):
                     return cycle
-                fallback = fallback or (cycle if period is not None else None)
+                # With a state that stays zero, a run can settle on a cycle that is unstable in that direction.
+                fallback = fallback or (cycle if period is not None or not track.swing.all() else None)
         if track.settled or (track.turns > _MOST_TURNS and doubling > 1) or (fallback and doubling > 2):
             break
         span *= 2

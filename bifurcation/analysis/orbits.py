@@ -147,6 +147,8 @@ def _extremes(
     left, middle, right = (heights[top + k, column] for k in (-1, 0, 1))
     bend = 2 * middle - left - right
     rise = np.where((middle >= np.maximum(left, right)) & (bend > 0), (right - left) ** 2 / (8 * bend), 0.0)
+    # Where zooming gained nothing, the extreme is a kink on a mesh point, which a parabola would overshoot.
+    rise = np.where(middle > signs * coarse[column % count, best], rise, 0.0)
     extremes = (signs * np.maximum(middle + rise, heights.max(axis=0)) + 0.0).tolist()
     return Names(zip(names, extremes[:count], strict=True)), Names(zip(names, extremes[count:], strict=True))
 

@@ -17,7 +17,8 @@ from continuation.arrays import Array
 from continuation.field import Code, Field
 
 _RESTRAINT = variable("restraint")
-_SAMPLE_DECADES = np.array([0.0, 0.0, -3.0, 3.0])
+# Around the initial state, which may say nothing about the units: there one term could dwarf all others, or overflow.
+_SAMPLE_DECADES = np.array([0.0, 0.0, -3.0, 3.0, -8.0, -15.0])
 
 
 class Program:

@@ -26,6 +26,8 @@ def find_laws(samples: Array, preference: Array) -> tuple[Law, ...]:
 
     Pivots are taken in the order of `preference`.
     """
+    if not np.isfinite(samples).all(axis=0).any():
+        return ()
     samples = np.where(np.abs(samples) < 1e-150, 0.0, samples)  # equilibrating these would overflow
     samples = samples[:, np.isfinite(samples).all(axis=0) & samples.any(axis=0)]
     n = len(samples)

@@ -215,3 +215,10 @@ def test_diagram_of_two_competing_strains():
         4,
         near(("branch_point", 1), ("branch_point", 1 / susceptible)),
     )
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_units_when_the_start_is_zero_and_linear(unit):
+    model = bf.Model(equations={"x": "-x + a*u*exp(x/u)"}, parameters={"a": 0, "u": unit})
+    (fold,) = bf.continue_equilibrium(bf.equilibrium(model), {"a": (0, 0.5)}, {"x": (-unit, 5 * unit)}).points
+    assert (fold["a"], fold["x"] / unit) == pytest.approx((np.exp(-1), 1))

@@ -101,10 +101,10 @@ def test_period_doublings_of_mackey_glass():
 
 
 def test_a_branch_ends_at_max_period_near_a_homoclinic_orbit():
-    model = bf.Model(equations={"x": "y", "y": "a - 0.5*x + x^2 - x*y"}, parameters={"a": 0.03})
-    branch = bf.continue_cycles(first_hopf(model, {"a": (-0.2, 0.05)}), {"a": (-0.2, 0.05)}, max_period=45)
-    assert (branch["period"][-1], "max_period" in branch.ends[1]) == (45, True)
-    assert branch["a"][-1] == pytest.approx(-6 / 25 * 0.25, rel=0.05)  # the leading order of the homoclinic curve
+    model = bf.Model(equations={"x": "y", "y": "a - 0.1*x + x^2 - x*y"}, parameters={"a": 0.001})
+    branch = bf.continue_cycles(first_hopf(model, {"a": (-0.01, 0.002)}), {"a": (-0.01, 0.002)}, max_period=100)
+    assert (branch["period"][-1], "max_period" in branch.ends[1]) == (100, True)
+    assert branch["a"][-1] == pytest.approx(-6 / 25 * 0.1**2, rel=0.05)  # the leading order of the homoclinic curve
     assert len(branch.points) == 1
 
 
