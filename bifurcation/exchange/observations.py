@@ -55,8 +55,7 @@ def _header_place(rows: list[Row]) -> int | None:
     """The header is the row of names just above the first row that has values under them."""
     for place, ((_, names), (_, values)) in enumerate(pairwise(rows[:50])):
         named = [value for name, value in zip(names, values, strict=False) if name]
-        mostly_values = sum(map(_is_value, named)) >= 1 + (not any(value.lower() in cells.MISSING for value in named))
-        if len(named) > 1 and not any(map(_is_value, names)) and mostly_values:
+        if len(named) > 1 and not any(map(_is_value, names)) and any(map(_is_value, named)):
             return place
     return None
 
@@ -73,7 +72,10 @@ def _table(text: str) -> tuple[str, list[str], list[Row]]:
         )
     delimiter = max(candidates)[2]
     rows = _rows(text, delimiter)
-    (_, header), *body = rows[_header_place(rows) :]
+    place = _header_place(rows) or 0
+    (_, header), *body = rows[place:]
+    if place and len(above := rows[place - 1][1]) == len(header) and above[0].casefold() in _TIME_NAMES:
+        header = above  # and the row under it holds units
     for line, row in body:
         if any(row[len(header) :]) or len(row) < len(header) - header[::-1].index(next(filter(None, header[::-1]))):
             mend = (
@@ -103,6 +105,10 @@ def _columns(
     plain = {re.sub(r"\s*[(\[].*", "", name): name for name in columns}
     times = columns.pop(next((plain[name] for name in _TIME_NAMES if name in plain), next(iter(columns))))
     dated = any(cells.is_date(text) for _, text in times)
+    if not dated and (origin is not None or "date" in plain) and (cells.read_number(times[0][1], ".") or 0) > 20_000:
+        raise ModelError(
+            f"line {times[0][0]}: '{times[0][1]}' looks like a spreadsheet's number for a date; format the column as dates"
+        )
     columns = {name: column for name, column in columns.items() if any(cells.is_number(text) for _, text in column)}
     if not columns:
         raise ModelError("there is no column of numbers beside the times")

@@ -104,7 +104,9 @@ def number(where: str, value: Any) -> float:
 
 
 def _number_or_expression(where: str, value: Any) -> float | str:
-    return syntax.plain(value) if isinstance(value, str) else number(where, value)
+    if isinstance(value, str) and not re.fullmatch(r"\s*-?[0-9]+(\.[0-9]+)?\s*", value):
+        return syntax.plain(value)
+    return number(where, value)
 
 
 def _expression(where: str, value: Any) -> str:

@@ -14,6 +14,7 @@ def read(tmp_path, text, encoding="utf-8", **options):
     "text",
     [
         "time,cases\n1,2.5\n2,1407\n",
+        "time,cases\ndays,people\n1,2.5\n2,1407\n",
         "TIME , Cases\r\n\r\n2,1407\r\n,\r\n1, 2.5",
         "sep=;\ntime;cases\n1;2,5\n2;1.407\n",
         "Épidémie, 2017;\n\nDay;cases;source\n1;2,5;a, b\n2;1\u00a0407;c\n",
@@ -48,6 +49,8 @@ def test_gaps_are_nan(tmp_path):
         ("t,x\n1,2\nTotal,2", "line 3.*not a number", None),
         ("t,x,X\n1,2,3", "two columns", None),
         ("1,2\n3,4", "no header", None),
+        ("date,x\n42813,1", "number for a date", None),
+        ("t,x\n1,#DIV/0!\n2,3", "line 2.*not a number", None),
     ],
 )
 def test_doubt_is_an_error_with_a_mend(tmp_path, text, message, mend):
