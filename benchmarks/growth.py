@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 import tempfile
 import time
 from collections.abc import Callable
@@ -75,11 +74,16 @@ def _states(count: int) -> None:
     assert [point.kind for point in branch.points] == ["hopf"], branch
 
 
+def _peak_megabytes() -> float:
+    """From Linux's own record: getrusage would include the peak of the parent process."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def _measured(work: Callable[[int], Any], warm_up: int, size: int) -> tuple[float, float]:
     work(warm_up)
     began = time.perf_counter()
     work(size)
-    return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return time.perf_counter() - began, _peak_megabytes()
 
 
 def growth() -> None:

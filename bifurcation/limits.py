@@ -1,6 +1,7 @@
 """Limits far above real use, so that a mistake is refused at once instead of filling the memory."""
 
 FILE_BYTES = 5_000_000
+FILE_LINES = 100_000
 NESTING = 60
 STATES = 2000
 OPERATIONS = 300_000  # in one model, with its functions and delayed definitions written out

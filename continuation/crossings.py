@@ -1,10 +1,12 @@
 """Watching the exponents: is a step short enough to hide no crossing of the axis, and where are the crossings?"""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.native import inner_kernel
 from continuation.segment import Segment, Test
 from continuation.system import SLOPE_STEP, Node
 
@@ -42,25 +44,38 @@ def _is_blurred(node: Node) -> bool:
 
 
 def _strain(segment: Segment, slopes_a: Array, slopes_b: Array) -> float:
-    a, b = segment.a, segment.b
-    noise = max(a.spectrum.noise, b.spectrum.noise)
-    through_branch_point = a.sign != b.sign
-    worst, directions = 0.0, set()
-    for here, there, length, slopes in ((a, b, segment.length, slopes_a), (b, a, -segment.length, slopes_b)):
-        values, others = here.spectrum.values, there.spectrum.values
-        predicted = values + length * slopes
-        matched = others[np.abs(predicted[:, None] - others).argmin(axis=1)].real
-        start = values.real
-        watched = (np.maximum(np.abs(start), np.abs(matched)) > noise) & ~np.isnan(slopes)
-        if len(values) != len(others):  # exponents come and go far to the left
-            watched &= np.maximum(start, predicted.real) > 0.5 * min(start.min(), others.real.min(), 0.0)
-        if through_branch_point:  # this exponent may only touch zero, which the determinant reports
-            watched[np.abs(values).argmin()] = False
-        crosses = start * matched < 0
-        room = np.maximum(0.5 * np.abs(start - matched), 2 * ~crosses * np.minimum(np.abs(start), np.abs(matched)))
-        worst = max(worst, (np.abs(predicted.real - matched) / (room + 10 * noise + 1e-300))[watched].max(initial=0.0))
-        directions.update(np.sign(length * matched[crosses & watched]))
-    return max(worst, 2.0) if len(directions) > 1 else worst  # opposite crossings would cancel in the count
+    a, b = segment.a.spectrum, segment.b.spectrum
+    noise, touching = max(a.noise, b.noise), segment.a.sign != segment.b.sign
+    ahead, *directions = _one_way(a.values, segment.length * slopes_a, b.values, noise, touching)
+    behind, *reverse = _one_way(b.values, -segment.length * slopes_b, a.values, noise, touching)
+    opposed = (directions[0] or reverse[1]) and (directions[1] or reverse[0])  # they would cancel in the count
+    return max(ahead, behind, 2.0 * opposed)
+
+
+@inner_kernel
+def _one_way(values: Array, changes: Array, others: Array, noise: float, touching: bool) -> tuple[float, bool, bool]:
+    """The strain of extrapolating `values` to `others`; and whether any crosses to the right, and any to the left.
+
+    Through a branch point, the exponent nearest zero may be only `touching` it, which the determinant reports.
+    """
+    edge, smallest = 0.0, 0
+    for j in range(len(others)):
+        edge = min(edge, others[j].real)
+    for i in range(len(values)):
+        edge, smallest = min(edge, values[i].real), i if abs(values[i]) < abs(values[smallest]) else smallest
+    worst, rising, falling = 0.0, False, False
+    for i in range(len(values)):
+        predicted, nearest = values[i] + changes[i], 0
+        for j in range(len(others)):
+            nearest = j if abs(predicted - others[j]) < abs(predicted - others[nearest]) else nearest
+        start, end = values[i].real, others[nearest].real
+        leaving = len(values) != len(others) and max(start, predicted.real) <= 0.5 * edge  # far left, they come and go
+        if leaving or (touching and i == smallest) or max(abs(start), abs(end)) <= noise or math.isnan(predicted.real):
+            continue
+        room = max(0.5 * abs(start - end), 0.0 if start * end < 0 else 2 * min(abs(start), abs(end)))
+        worst = max(worst, abs(predicted.real - end) / (room + 10 * noise + 1e-300))
+        rising, falling = rising or start < 0 < end, falling or end < 0 < start
+    return worst, rising, falling
 
 
 def count_change(segment: Segment) -> range:

@@ -32,8 +32,11 @@ class Expansion:
 
     def history(self, vector: Array, root: complex) -> Array:
         """The direction, in the active inputs, of the solution vector*exp(root*t)."""
-        past = vector[self.characteristic.sources] * np.exp(-root * self.characteristic.delays)
-        return np.concatenate([vector, past, np.zeros(len(self.field.free))])
+        system, direction = self.characteristic, np.zeros(len(self.field.active), np.result_type(vector, root))
+        direction[: len(vector)] = vector
+        if len(system.delays):
+            direction[len(vector) :][: len(system.delays)] = vector[system.sources] * np.exp(-root * system.delays)
+        return direction
 
     def scaled(self, matrix: Array) -> Array:
         return matrix * self.sizes / self.sizes[:, None]

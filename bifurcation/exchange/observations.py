@@ -107,7 +107,8 @@ def _columns(
     dated = any(cells.is_date(text) for _, text in times)
     if not dated and (origin is not None or "date" in plain) and (cells.read_number(times[0][1], ".") or 0) > 20_000:
         raise ModelError(
-            f"line {times[0][0]}: '{times[0][1]}' looks like a spreadsheet's number for a date; format the column as dates"
+            f"line {times[0][0]}: '{times[0][1]}' looks like a spreadsheet's number for a date; "
+            "format the column as dates"
         )
     columns = {name: column for name, column in columns.items() if any(cells.is_number(text) for _, text in column)}
     if not columns:

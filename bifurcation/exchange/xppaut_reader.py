@@ -16,6 +16,7 @@ from bifurcation.model.builder import FUNCTIONS
 from bifurcation.model.files import read_toml
 from bifurcation.model.model import Model
 from bifurcation.model.names import ascii_name
+from bifurcation.model.specification import require_modest
 from bifurcation.model.syntax import Call, Chain, Name, Number, PlacedError, Tree
 
 _NAME = r"[^\W\d]\w*"
@@ -93,6 +94,7 @@ class _File:
 
 def read_ode(text: str) -> dict[str, Any]:
     """The words of the model in an .ode file."""
+    require_modest(text)
     file, statements = _File(), list(_statements(text))
     embedded = "\n".join(line.strip()[len(MARK) :] for line in text.split("\n") if line.strip().startswith(MARK))
     original = Model(**read_toml(embedded)) if embedded else None

@@ -159,7 +159,7 @@ class Builder:
                 return variable("delayed", leaf.data[1], leaf.data[2] + delay)
             return leaf - delay if kind == "time" else leaf
 
-        self._count(len(graph.ordered([self.scope[name]])), tree.place)
+        self._count(3 * len(graph.ordered([self.scope[name]])), tree.place)  # it is walked, checked and copied
         return self.scope[name] if delay is ZERO else graph.substitute([self.scope[name]], shift)[0]
 
     def _memory(self, tree: Call, arguments: Sequence[Node]) -> Node:

@@ -15,7 +15,9 @@ _SAMPLES = 20_011  # in one period; a prime, so that no sample falls on a switch
 
 def _signals(model: Model) -> tuple[list[graph.Node], list[graph.Node]]:
     """The largest parts of the rates that depend on time and on no state; and the tests of the switches among them."""
-    timed, free, signals, tests = {TIME}, set(), {}, []
+    timed, tests = {TIME}, []
+    free: set[graph.Node] = set()  # of states
+    signals: dict[graph.Node, None] = {}
     for node in graph.ordered(model._structure.rates):
         if node.operation != "input" or node.data[0] in ("time", "parameter"):
             free.update([node] if free.issuperset(node.arguments) else [])

@@ -55,8 +55,8 @@ def specify(words: Mapping[str, Any]) -> Specification:
         raise ModelError('the model has no [equations]; give each state its time derivative, as in x = "-k*x"')
     if len(tables["equations"]) > limits.STATES:
         raise ModelError(f"the model has {len(tables['equations'])} states; the limit is {limits.STATES}")
-    if sum(len(v) for table in tables.values() for v in table.values() if isinstance(v, str)) > limits.FILE_BYTES:
-        raise ModelError(f"the model's text is longer than {limits.FILE_BYTES:,} characters, which is the limit")
+    formulas = [table.values() for word, table in tables.items() if word not in ("descriptions", "units")]
+    require_modest(" + ".join(value for values in formulas for value in values if isinstance(value, str)))
 
     def texts(word: str) -> Names[str]:
         return Names({name: _expression(f"[{word}] {name}", value) for name, value in tables[word].items()})
@@ -79,6 +79,12 @@ def specify(words: Mapping[str, Any]) -> Specification:
     )
     _check_names(specification)
     return specification
+
+
+def require_modest(text: str) -> None:
+    """A count of signs, which refuses a huge model much sooner than parsing it would."""
+    if len(text) > limits.FILE_BYTES or 2 * sum(map(text.count, "+-*/^,=")) > limits.OPERATIONS:
+        raise ModelError(f"the model has more than {limits.OPERATIONS:,} operations, which is the limit")
 
 
 def number(where: str, value: Any) -> float:

@@ -71,7 +71,9 @@ class PlacedError(Exception):
     def explain(self, where: str, text: str) -> ModelError:
         start = max(0, self.place - 60)
         shown = re.sub(r"\s", " ", text[start : self.place + 40])
-        return ModelError(f"{where}, column {self.place + 1}: {self}\n    {shown}\n    {' ' * (self.place - start)}^")
+        return ModelError(
+            f"{where}, column {self.place + 1}: {str(self)[:500]}\n    {shown}\n    {' ' * (self.place - start)}^"
+        )
 
 
 def plain(text: str) -> str:

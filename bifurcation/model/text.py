@@ -29,6 +29,8 @@ def read_text(path: FilePath) -> str:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > limits.FILE_BYTES:
         raise ModelError(f"{path} is larger than {limits.FILE_BYTES:,} bytes, which is the limit")
+    if max(data.count(b"\n"), data.count(b"\r")) > limits.FILE_LINES:
+        raise ModelError(f"{path} has more than {limits.FILE_LINES:,} lines, which is the limit")
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data:  # UTF-16 with no mark: the high bytes of plain letters are zero
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]

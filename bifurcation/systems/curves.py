@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bifurcation.systems.steady import SteadySystem
 from continuation.arrays import Array
@@ -31,31 +32,34 @@ class Bordered(NamedTuple):
 
 class CurveSystem(SteadySystem):
     kind: str
-    _borders: tuple[Array, Array] | None = None  # in the model's units, so that they outlast a change of scale
+    _borders: tuple[Array, Array] | None = None  # unit vectors in the scaled states
 
     def root(self, u: Array) -> complex:
         """The characteristic root that the system holds on the axis."""
         return 0.0
 
     def _centre(self, u: Array) -> None:
+        known = self._borders is not None
+        if known:  # with the old scales and borders, which still suit this point
+            expansion, root = self.expansion(u), self.root(u)
+            v, w = self.bordered(expansion, root)[1:3]
         super()._centre(u)
-        expansion, root = self.expansion(u), self.root(u)
+        if not known:
+            expansion, root = self.expansion(u), self.root(u)
+            v, w = expansion.null_vectors(root)
+        n, sizes = self.n, self.sizes
         self.rate = float(np.abs(expansion.characteristic.matrix(root).diagonal()).max()) or 1.0
-        v, w = self.bordered(expansion, root)[1:3] if self._borders else expansion.null_vectors(root)
-        self._borders = _real(w * self.sizes) / self.sizes, _real(v / self.sizes) * self.sizes
+        self._ratios, self._identity = sizes / (sizes[:, None] * self.rate), np.eye(n + 1)
+        self._frame = np.zeros((n + 1, n + 1))
+        self._borders = self._frame[:n, n], self._frame[n, :n] = _real(w * sizes), _real(v / sizes)
 
     def bordered(self, expansion: Expansion, root: complex) -> Bordered:
-        assert self._borders is not None
-        n, sizes = self.n, self.sizes
-        column, row = self._borders[0] * sizes, self._borders[1] / sizes
-        matrix = np.zeros((n + 1, n + 1), dtype=type(root))
-        matrix[:n, :n] = expansion.scaled(expansion.characteristic.matrix(root)) / self.rate
-        matrix[:n, n], matrix[n, :n] = column / math.sqrt(column @ column), row / math.sqrt(row @ row)
-        try:
-            inverse = np.linalg.inv(matrix)
-        except np.linalg.LinAlgError as error:
-            raise ConvergenceError("the critical root is not simple") from error
-        return Bordered(inverse[n, n], inverse[:n, n] * sizes, inverse[n, :n] / (sizes * self.rate), inverse)
+        n, matrix = self.n, self._frame.astype(type(root))
+        matrix[:n, :n] = expansion.characteristic.matrix(root) * self._ratios
+        _, _, inverse, singular = (lapack.zgesv if root else lapack.dgesv)(matrix, self._identity)
+        if singular:
+            raise ConvergenceError("the critical root is not simple")
+        return Bordered(inverse[n, n], inverse[:n, n] * self.sizes, inverse[n, :n] / (self.sizes * self.rate), inverse)
 
     def gradient(self, expansion: Expansion, root: complex, at: Bordered) -> Array:
         """Of g, by the states and the free parameters."""
@@ -70,8 +74,9 @@ class CurveSystem(SteadySystem):
 
     def assemble(self, expansion: Expansion, residuals: list[float], gradients: list[Array]) -> tuple[Array, Array]:
         """The equilibrium equations over further ones. The column of an auxiliary unknown is left zero."""
-        rows, n = np.vstack([expansion.steady_jacobian, *gradients]), self.n
-        jacobian = np.hstack([rows[:, :n], np.zeros((len(rows), self.auxiliary)), rows[:, n:]])
+        n, rows = self.n, np.concatenate([expansion.steady_jacobian, gradients])
+        jacobian = np.zeros((len(rows), len(self.scale)))
+        jacobian[:, :n], jacobian[:, n + self.auxiliary :] = rows[:, :n], rows[:, n:]
         return np.concatenate([expansion.values[:n], residuals]), jacobian
 
     def isolated(self, u: Array) -> Array:
@@ -143,8 +148,7 @@ class BranchPointSystem(FoldSystem):
         direction = np.concatenate([moved[:n] * self.sizes, across])[field.spread]
         gradients = [self.gradient(expansion, 0.0, at), field.derivative(expansion.z, direction, field.gather.T) @ at.w]
         residual, jacobian = self.assemble(expansion, [at.g.real, moved[n]], gradients)
-        unfolding = self._borders[0] * self.sizes
-        jacobian[:n, n] = unfolding / np.linalg.norm(unfolding) * self.sizes * self.rate
+        jacobian[:n, n] = self._borders[0] * self.sizes * self.rate
         residual[:n] += u[n] * jacobian[:n, n]
         return residual, jacobian
 

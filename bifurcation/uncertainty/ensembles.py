@@ -109,14 +109,16 @@ class _Runs:
                     changes.setdefault(time, {})[name] = value
             try:
                 with warnings.catch_warnings():
-                    warnings.simplefilter("error", BifurcationWarning)  # a run in doubt counts as failed
+                    warnings.simplefilter("ignore", BifurcationWarning)
                     model = self.model.with_parameters(**fixed)
                     found = simulate(
                         model, self.times, self.initial, changes, integrals=self.integrals, tolerance=_TOLERANCE
                     )
-                columns[:, run] = [found[name] for name in self.outputs]
-            except (BifurcationError, BifurcationWarning):
+                failed[run] = bool(found.notes)  # a run in doubt counts as failed
+            except BifurcationError:
                 failed[run] = True
+            if not failed[run]:
+                columns[:, run] = [found[name] for name in self.outputs]
         return part, {"failed": failed} | {
             f"columns/{name}": column for name, column in zip(self.outputs, columns, strict=True)
         }

@@ -68,8 +68,8 @@ def test_look_alike_code_points_are_one_name():
         ),
         "x^x",
         "x^2.5/(1 + x)",
-    ]
-    + ["min(x^3, 9)", "max(x^3, 9)*x^3", "abs(1 - x^3)", "1 - exp(-x)", "log(1 + x^2)"],
+        *["min(x^3, 9)", "max(x^3, 9)*x^3", "abs(1 - x^3)", "1 - exp(-x)", "log(1 + x^2)"],
+    ],
 )
 def test_three_derivatives_match_difference_quotients(text):
     field, one, step = raw_field(bf.Model(equations={"x": text})), np.ones(1), 1e-5
@@ -135,7 +135,7 @@ def test_a_parameter_that_makes_an_equation_infinite_is_named(information):
     "equations", [{"x": "(" * 5000 + "x" + ")" * 5000}, {"x": "-" * 5000 + "x"}, {f"x{k}": "1" for k in range(2001)}]
 )
 def test_limits_are_refused(equations):
-    with pytest.raises(bf.ModelError, match="nested|limit"):
+    with pytest.raises(bf.ModelError, match=r"nested|limit"):
         bf.Model(equations=equations)
 
 
