@@ -9,10 +9,10 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.dense import eliminate, solve_augmented
-from continuation.native import inner_kernel, kernel
+from continuation.native import kernel, nested_kernel
 
 
-@inner_kernel
+@nested_kernel
 def _fill(
     block: Array, row: int, derivative: Array, jacobians: Array, interval: int, width: float, start: int, first: int
 ) -> None:

@@ -84,8 +84,9 @@ def count_change(segment: Segment) -> range:
     One that rests on the axis at an end counts.
     """
     a, b = segment.a.spectrum, segment.b.spectrum
+    noise = min(a.noise, b.noise)
     for side in (1, -1) if len(a.values) and len(b.values) else ():
-        low, high = sorted(int((end.values.real > side * end.noise).sum()) for end in (a, b))
+        low, high = sorted(int((end.values.real > side * noise).sum()) for end in (a, b))
         if low < high:
             return range(low, high)
     return range(0)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.native import inner_kernel, kernel
+from continuation.native import kernel, nested_kernel
 
 SINGULAR_PIVOT = 1e-30  # stands in for an exactly zero pivot, so that a consistent singular system still solves
 
 
-@inner_kernel
+@nested_kernel
 def eliminate(matrix: Array, count: int, candidates: int) -> tuple[float, float]:
     """Gaussian elimination of the first `count` columns, pivoting among the top `candidates` rows.
 
@@ -45,7 +45,7 @@ def eliminate(matrix: Array, count: int, candidates: int) -> tuple[float, float]
     return sign, log_size + math.log(product)
 
 
-@inner_kernel
+@nested_kernel
 def solve_augmented(matrix: Array) -> tuple[float, float]:
     """Overwrite B in [A | B] with the solution of A X = B. Returns the sign and the log of det A.
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.logs import exponentiate
-from continuation.native import call, inner_kernel, kernel
+from continuation.native import call, kernel, nested_kernel
 
 
 class Code(NamedTuple):
@@ -203,7 +203,7 @@ def _logged_rates(address: int, sources: Array, z: Array, buffer: Array, logged:
     return rates
 
 
-@inner_kernel
+@nested_kernel
 def call_steady(code: Code, x: Array, z: Array, buffer: Array) -> None:
     """Evaluate at the constant solution `x`; `z` holds the parameters."""
     for i in range(code.n):

@@ -8,7 +8,7 @@ import numpy as np
 
 from continuation import steady
 from continuation.arrays import Array
-from continuation.native import inner_kernel, kernel
+from continuation.native import kernel, nested_kernel
 from continuation.steady import CONVERGED, DAMPED, DIVERGED, NEAR, UNDEFINED, Problem
 
 _EDGE_STARTS = 8  # tried where a neighbour's solution does not carry over
@@ -25,7 +25,7 @@ class Wanted(NamedTuple):
     methods: Array
 
 
-@inner_kernel
+@nested_kernel
 def _attempt(task: Problem, wanted: Wanted, x: Array, method: int, none: Array) -> tuple[int, float, float]:
     """Newton from `x`: the outcome, the determinant's sign, and a score that is higher for a better solution."""
     outcome, sign = steady.newton(task, x, method, none)

@@ -22,6 +22,7 @@ LARGEST_STEP = 0.153
 WATCH_STEP = 1e-6  # below this, exponents and angles no longer shorten the step
 SMALLEST_STEP = 1e-9
 TARGET_ANGLE, LARGEST_ANGLE = 0.17, 0.35
+_LANDING = 1e-5  # from this near, a bound that Newton cannot land on is reached along the tangent
 MAX_STEPS = 5000
 CLOSED = "closed"
 
@@ -94,7 +95,8 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
                 segment.b.known["bend"] = segment.bend()
                 renewed = segment.system.renew(segment.b)
         except ConvergenceError as error:
-            length, trouble = 0.45 * length, str(error)
+            # The equations may have no value on a bound, as 1/T has none at T = 0; creeping up on it gains nothing.
+            length, trouble = 0.0 if _limit_ahead(node, _LANDING) else 0.45 * length, str(error)
             continue
         for event in events:
             if event.final:
@@ -217,7 +219,7 @@ def _closing(segment: Segment, start: Node) -> Node | None:
 def _rescue(path: Path, node: Node) -> Node | None:
     """Get past a stall just short of a limit, where the system may be singular, or at a kink of a piecewise model."""
     system = node.system
-    if (limit := _limit_ahead(node, 10 * WATCH_STEP)) is not None:
+    if (limit := _limit_ahead(node, _LANDING)) is not None:
         bound = limit.high if node.tangent[limit.unknown] > 0 else limit.low
         u = node.u + (bound - node.u[limit.unknown]) / node.tangent[limit.unknown] * node.tangent
         u[limit.unknown] = bound

@@ -14,7 +14,7 @@ from numba.core import event
 from numba.extending import intrinsic
 
 MODEL_SIGNATURE = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 2)
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -28,6 +28,11 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that allocates nothing, and so can skip reference counting, which outweighs a small solve."""
     return kernel(function, _nrt=False)
+
+
+def nested_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An inner kernel that only other kernels may call. Without an entry for Python it compiles faster."""
+    return kernel(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def _call(_context: Any, address: Any, inputs: Any, outputs: Any) -> Any:

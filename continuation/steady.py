@@ -8,7 +8,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.dense import solve_augmented
 from continuation.field import Code, call_steady
-from continuation.native import inner_kernel
+from continuation.native import inner_kernel, nested_kernel
 
 # How to iterate. Far from a solution no single way always works, so searches mix them.
 NEAR = 0  # plain Newton, given up as soon as it does not contract
@@ -52,7 +52,7 @@ def problem(
     )
 
 
-@inner_kernel
+@nested_kernel
 def _assemble(task: Problem, x: Array) -> int:
     """Fill [J*weights | -f]. Returns UNDEFINED, or CONVERGED if f is no more than its own rounding error."""
     code, matrix, buffer, weights, pinned = task.code, task.matrix, task.buffer, task.weights, task.pinned
@@ -140,7 +140,7 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
     return DIVERGED, 0.0
 
 
-@inner_kernel
+@nested_kernel
 def _verdict(task: Problem, x: Array) -> int:
     """Where a term such as exp(x) is astronomically large, its rounding error hides a residual of ordinary size."""
     growth = 1.0
@@ -152,7 +152,7 @@ def _verdict(task: Problem, x: Array) -> int:
     return CONVERGED
 
 
-@inner_kernel
+@nested_kernel
 def _damping(task: Problem, x: Array, avoided: Array) -> float:
     """The share of the Newton step to take: deflated, and no leap of more than a few times a state's size."""
     n, step, weights = task.code.n, task.matrix, task.weights

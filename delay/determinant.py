@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.native import inner_kernel, kernel
+from continuation.native import inner_kernel, kernel, nested_kernel
 from delay.characteristic import Characteristic
 
 UNCOUNTED = -1
@@ -114,7 +114,7 @@ def scratch(system: Characteristic) -> Array:
     return np.empty((len(system.current) + 2, max(system.delayed.shape)), dtype=complex)
 
 
-@inner_kernel
+@nested_kernel
 def polish(system: Characteristic, z: complex, unit: float, iterations: int, work: Array) -> tuple[complex, bool]:
     """Newton's method on the determinant.
 

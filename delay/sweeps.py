@@ -9,14 +9,14 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.field import Code, call_steady
-from continuation.native import inner_kernel, kernel
+from continuation.native import kernel, nested_kernel
 from delay.characteristic import Characteristic
 from delay.determinant import balance, count_right_of, polish
 
 _BUDGET = 3000
 
 
-@inner_kernel
+@nested_kernel
 def _linearise(
     code: Code, z: Array, slots: Array, values: Array, x: Array, buffer: Array, system: Characteristic, units: Array
 ) -> bool:
@@ -202,7 +202,7 @@ def sweep_ordinary(
     return len(cells)
 
 
-@inner_kernel
+@nested_kernel
 def _hessenberg(matrix: Array, size: float) -> None:
     """Reduce matrix/size by elementary similarities, then fold the subdiagonal into the upper triangle."""
     n = len(matrix)

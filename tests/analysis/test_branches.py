@@ -222,3 +222,9 @@ def test_units_when_the_start_is_zero_and_linear(unit):
     model = bf.Model(equations={"x": "-x + a*u*exp(x/u)"}, parameters={"a": 0, "u": unit})
     (fold,) = bf.continue_equilibrium(bf.equilibrium(model), {"a": (0, 0.5)}, {"x": (-unit, 5 * unit)}).points
     assert (fold["a"], fold["x"] / unit) == pytest.approx((np.exp(-1), 1))
+
+
+def test_a_range_may_start_where_the_equations_have_no_value(information):
+    branch = bf.continue_equilibrium(bf.equilibrium(information, "endemic"), {"T": (0, 300)})
+    assert places(branch, "T") == near(("hopf", 119.2591287))
+    assert branch.stable[: branch.point_rows[0]].all()
