@@ -58,7 +58,7 @@ class CompiledDelaySystem:
         if not self.native:
             self.solver = solver(branching=False)  # jitcdde's Python back end fails on Piecewise
             print(
-                "No C compiler was found, so this delay equation is simulated in Python, which is slower.",
+                "With no working C compiler, this delay equation is simulated in Python, which is slower.",
                 file=sys.stderr,
             )
 

@@ -10,14 +10,14 @@ from typing import Any
 from bifurcation import limits
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.exchange import translation
+from bifurcation.exchange.xppaut_expressions import Formula, in_our_language, read_formula
 from bifurcation.exchange.xppaut_writer import MARK, equation_lines, xppaut_names
 from bifurcation.model import syntax
-from bifurcation.model.builder import FUNCTIONS
 from bifurcation.model.files import read_toml
 from bifurcation.model.model import Model
 from bifurcation.model.names import ascii_name
 from bifurcation.model.specification import require_modest
-from bifurcation.model.syntax import Call, Chain, Name, Number, PlacedError, Tree
+from bifurcation.model.syntax import Name, Number, PlacedError, Tree
 
 _NAME = r"[^\W\d]\w*"
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -55,32 +55,16 @@ _REFUSED_FORMS = {
     r"^%|^[^@]*\[": "arrays",
     r"\bsum\s*\(": "sums over arrays",
 }
-_REFUSED_CALLS = {
-    "ran": "noise",
-    "normal": "noise",
-    "poisson": "noise",
-    "shift": "arrays",
-    "ishift": "arrays",
-    "del_shft": "arrays",
-}
-_GROUP = "_"  # brackets become calls of this name, so that the tree shows where they stood
-
-
-@dataclass
-class _Formula:
-    line: int
-    text: str
-    tree: Tree
 
 
 @dataclass
 class _File:
     declared: dict[str, tuple[str, int]] = field(default_factory=dict)  # folded name -> spelling, line
     parameters: dict[str, float] = field(default_factory=dict)
-    tables: dict[str, dict[str, _Formula]] = field(default_factory=lambda: {"equations": {}, "definitions": {}})
+    tables: dict[str, dict[str, Formula]] = field(default_factory=lambda: {"equations": {}, "definitions": {}})
     functions: dict[str, tuple[list[str], Tree]] = field(default_factory=dict)
-    initial: list[tuple[str, _Formula]] = field(default_factory=list)
-    auxiliary: list[tuple[str, _Formula]] = field(default_factory=list)
+    initial: list[tuple[str, Formula]] = field(default_factory=list)
+    auxiliary: list[tuple[str, Formula]] = field(default_factory=list)
 
     def declare(self, name: str, line: int) -> str:
         if name.casefold() in self.declared:
@@ -185,11 +169,11 @@ def _read_statement(file: _File, line: int, statement: str) -> None:
         )
     if meaning == "auxiliary":
         name, _, text = directive[2].partition("=")
-        file.auxiliary.append((name.strip(), _formula(line, text)))
+        file.auxiliary.append((name.strip(), read_formula(line, text)))
     elif meaning in ("parameters", "numbers", "initial"):
         for name, value in _values(line, directive[2]):
             if meaning == "initial":
-                file.initial.append((name, _Formula(line, statement, Number(value))))
+                file.initial.append((name, Formula(line, statement, Number(value))))
             else:
                 file.parameters[file.declare(name, line)] = value
 
@@ -214,49 +198,19 @@ def _read_assignment(file: _File, line: int, statement: str) -> None:
     if not sign:
         raise ModelError(f"line {line}: expected an equation or a keyword, but found '{statement[:40]}'")
     if found := re.fullmatch(rf"({_NAME})'|[dD]({_NAME})/[dD][tT]", left):
-        file.tables["equations"][file.declare(found[1] or found[2], line)] = _formula(line, text)
+        file.tables["equations"][file.declare(found[1] or found[2], line)] = read_formula(line, text)
         if len(file.tables["equations"]) > limits.STATES:
             raise ModelError(f"line {line}: the model has more than {limits.STATES} states, which is the limit")
     elif found := re.fullmatch(rf"({_NAME})\(0\)", left):
-        file.initial.append((found[1], _formula(line, text)))
+        file.initial.append((found[1], read_formula(line, text)))
     elif found := re.fullmatch(rf"({_NAME})\(({_NAME}(?:,{_NAME})*)\)", left):
-        file.functions[file.declare(found[1], line).casefold()] = found[2].split(","), _formula(line, text).tree
+        file.functions[file.declare(found[1], line).casefold()] = found[2].split(","), read_formula(line, text).tree
     elif found := re.fullmatch(rf"!?({_NAME})", left):
-        file.tables["definitions"][file.declare(found[1], line)] = _formula(line, text)
+        file.tables["definitions"][file.declare(found[1], line)] = read_formula(line, text)
     else:
         raise ModelError(
             f"line {line}: cannot read the left side '{left[:40]}'; expected x', dx/dt, x(0), f(x) or a name"
         )
-
-
-def _formula(line: int, text: str) -> _Formula:
-    text = text.strip()
-    # Neither change moves a character, so that the places in messages stay right.
-    text = re.sub(r"\)\s*(?:then|else)\s*\(", lambda match: ",".ljust(len(match[0])), text, flags=re.IGNORECASE)
-    try:
-        return _Formula(line, text, syntax.rewrite(syntax.parse(text, group=_GROUP), _unambiguous))
-    except PlacedError as error:
-        raise error.explain(f"line {line}", text) from None
-
-
-def _unambiguous(node: Tree) -> Tree:
-    """Refuse the forms that XPPAUT groups differently from print: it reads a+b>c as a+(b>c), and a^b^c as (a^b)^c."""
-    if isinstance(node, Chain) and node.operators[0] not in ("+", "-", "*", "/"):
-        looser = ("+", "-", "*", "/") if node.operators[0] in ("&", "|") else ("+", "-", "*", "/", "^")
-        for part in node.arguments:
-            sign = part.operators[0] if isinstance(part, Chain) else part.name if isinstance(part, Call) else ""
-            if sign in looser:
-                raise PlacedError(
-                    f"XPPAUT applies '{node.operators[0]}' before the '{sign}' beside it; add brackets", node.place
-                )
-    if (
-        isinstance(node, Call)
-        and node.name == "^"
-        and isinstance(node.arguments[1], Call)
-        and node.arguments[1].name == "^"
-    ):
-        raise PlacedError("XPPAUT reads a^b^c as (a^b)^c; add brackets", node.place)
-    return node
 
 
 def _words(file: _File, renames: dict[str, str]) -> dict[str, Any]:
@@ -270,10 +224,10 @@ def _words(file: _File, renames: dict[str, str]) -> dict[str, Any]:
     states = {spelling[name.casefold()] for name in file.tables["equations"]}
     inliner = translation.Inliner(file.functions, str.casefold)
 
-    def text_of(formula: _Formula) -> str:
+    def text_of(formula: Formula) -> str:
         try:
             return syntax.unparse(
-                syntax.rewrite(inliner.inline(formula.tree), lambda node: _ours(node, spelling, states))
+                syntax.rewrite(inliner.inline(formula.tree), lambda node: in_our_language(node, spelling, states))
             )
         except PlacedError as error:
             raise error.explain(f"line {formula.line}", formula.text) from None
@@ -297,37 +251,3 @@ def _words(file: _File, renames: dict[str, str]) -> dict[str, Any]:
         text = text_of(formula)
         words["initial"][spelling[name.casefold()]] = float(text) if _NUMBER.fullmatch(text) else text
     return words
-
-
-def _ours(node: Tree, spelling: dict[str, str], states: set[str]) -> Tree:
-    """One node of XPPAUT's language in ours."""
-    if isinstance(node, Number | Chain):
-        return node
-    key = node.name.casefold()
-    if isinstance(node, Name):
-        if key == "pi" and key not in spelling:
-            return Number(3.141592653589793) if "pi" in spelling.values() else Name("pi")
-        if key not in spelling and key != "t":
-            raise PlacedError(f"unknown name '{node.name}'{suggestion(node.name, spelling.values())}", node.place)
-        return Name(spelling.get(key, key))
-    if key == _GROUP and len(node.arguments) == 1:
-        return node.arguments[0]
-    if key == "delay":
-        if len(node.arguments) != 2 or not (isinstance(node.arguments[0], Name) and node.arguments[0].name in states):
-            raise PlacedError("write delay(state, time)", node.place)
-        return Call(node.arguments[0].name, (Chain(("-",), (Name("t"), node.arguments[1])),))
-    if key == "not" and len(node.arguments) == 1:
-        return Chain(("==",), (node.arguments[0], Number(0.0)))
-    if key in _REFUSED_CALLS:
-        raise PlacedError(f"{node.name}() stands for {_REFUSED_CALLS[key]}, which is not supported", node.place)
-    key = {"if": "where"}.get(key, key)
-    if key not in FUNCTIONS or key in states:
-        mend = (
-            f"; for a product write {node.name}*(...)"
-            if key in spelling
-            else suggestion(key, filter(str.isalnum, FUNCTIONS))
-        )
-        raise PlacedError(f"the function '{node.name}' is unknown or not supported{mend}", node.place)
-    if FUNCTIONS[key][0] not in (None, len(node.arguments)):
-        raise PlacedError(f"{node.name} has the wrong number of arguments", node.place)
-    return Call(key, node.arguments)

@@ -72,6 +72,9 @@ class Result(Exportable):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and same(self._fields(), other._fields())
 
+    def __hash__(self) -> int:
+        return hash((type(self), getattr(self, "model", None)))
+
     def __post_init__(self) -> None:
         for value in vars(self).values():
             for item in value.values() if isinstance(value, Mapping) else (value,):
