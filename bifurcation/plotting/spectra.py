@@ -31,10 +31,14 @@ def plot_paths(paths: EigenvaluePaths, ax: Axes | None, plane: bool = False) -> 
     """Real parts against the parameter, or with `plane` the paths in the complex plane."""
     axes, values = style.new_axes(ax), np.arange(len(paths)) if paths.values is None else paths.values
     (axes.axvline if plane else axes.axhline)(0, color=style.GREY, linewidth=0.8)
+    # A root that leaves for minus infinity, as a delay shrinks, would flatten all the others.
+    depth = 4 * min(np.nanmax(paths[:].real, axis=0).min(), np.nanmax(paths[:].real, axis=1).min())
+    fleeing = depth < 0 and np.nanmin(paths[:].real) < 5 * depth
     for k, path in enumerate(paths[:].T):
         twin = next((j for j in range(k) if np.allclose(paths[:, j], path.conj(), equal_nan=True)), None)
         if twin is None or plane:
             colour = style.PALETTE[(k if twin is None else twin) % len(style.PALETTE)]
+            path = np.where(fleeing & (path.real < depth), np.nan, path)
             line = (path.real, path.imag) if plane else (values, path.real)
             axes.plot(*line, color=colour, label=f"root {k + 1}" if twin is None else None)
     if plane:
