@@ -60,7 +60,7 @@ def _mesh(intervals: int) -> None:
     )
     system, u = cycle_system(CycleSystem, model, {}, mesh, logs, np.ones(6, dtype=bool), 10.0)
     for _ in range(20):
-        system.bordered(u, [], 0.0)
+        system.bordered(u, [])
         system.floquet(u)
 
 

@@ -35,7 +35,7 @@ class CycleCurveSystem(CycleSystem):
         """Take for `across` the direction on the surface in which the condition changes fastest."""
         root = np.sqrt(self.metric)
         generic = np.cos(np.outer([1.0, 2.0], np.arange(len(u)) ** 2.0)) * root
-        plane = np.linalg.qr((self.bordered(u, list(generic), 0.0)[0][1:] * root).T)[0].T / root
+        plane = np.linalg.qr((self.bordered(u, list(generic))[0][1:] * root).T)[0].T / root
         slopes = [self._condition(u + _DIFFERENCE * direction) - self._condition(u) for direction in plane]
         self.across = np.array(slopes) @ plane / np.linalg.norm(slopes)
 
@@ -55,13 +55,13 @@ class CycleCurveSystem(CycleSystem):
         products = self._products(self.floquet(u).multipliers)
         return float(np.prod((1 - products) / np.sqrt(1 + np.abs(products) ** 2)).real)
 
-    def solve(self, u: Array, row: Array, gap: float) -> Step:
+    def solve(self, u: Array, row: Array) -> Step:
         if not self.orbit.period(u) > 0:
             raise ConvergenceError("the period is not positive")
         # The multipliers of a small cycle are so sensitive that they mean something only very near the surface.
         rows, start = [row, self.across * self.metric], u
         for _ in range(6):
-            (correction, along, across), _, _ = self.bordered(u, rows, gap * (u is start))
+            (correction, along, across), _, _ = self.bordered(u, rows)
             if not 1e-5 < self.norm(correction) < 1:
                 break
             u = u + correction
@@ -80,7 +80,7 @@ class CycleCurveSystem(CycleSystem):
         renewed = super().renew(node)
         system = renewed.system
         rows = [renewed.tangent * system.metric, system.across * system.metric]
-        across = system.bordered(renewed.u, rows, 0.0)[0][2]
+        across = system.bordered(renewed.u, rows)[0][2]
         system.across = across / system.norm(across)
         return renewed
 

@@ -79,25 +79,23 @@ class CycleSystem(System):
         system._centre(orbit, u)
         return system
 
-    def bordered(
-        self, u: Array, rows: Sequence[Array], gap: float, residual: Array | None = None
-    ) -> tuple[Array, float, float]:
+    def bordered(self, u: Array, rows: Sequence[Array], residual: Array | None = None) -> tuple[Array, float, float]:
         """Newton's correction, then for each of `rows` the null vector on which that row alone is 1."""
         at, count = self.orbit.linearise(u), len(rows)
         right = np.zeros((len(u), count + 1))
         right[: -count - 1, 0] = -at.residual if residual is None else residual
         right[-count - 1, 0] = self.phase @ (self.reference - u)
-        right[len(u) - count :, 1:], right[len(u) - count :, 0] = np.eye(count), gap
+        right[len(u) - count :, 1:] = np.eye(count)
         solution, sign, log_size = self.orbit.solve(at, self.scale, np.array([self.phase, *rows]), right)
         if self.pinned.any():
             for vector in solution:
                 self.orbit.values(vector)[:, self.pinned] = 0.0
         return solution, sign, log_size
 
-    def solve(self, u: Array, row: Array, gap: float) -> Step:
+    def solve(self, u: Array, row: Array) -> Step:
         if not self.orbit.period(u) > 0:
             return Step(u * np.nan, u * np.nan, 1.0, 0.0)
-        (correction, tangent), sign, log_size = self.bordered(u, [row], gap)
+        (correction, tangent), sign, log_size = self.bordered(u, [row])
         return Step(correction, tangent, sign, log_size)
 
     def isolated(self, u: Array) -> Node:
@@ -105,7 +103,7 @@ class CycleSystem(System):
         system = self
         for _ in range(8):
             for _ in range(30):
-                correction = system.bordered(u, [], 0.0)[0][0]
+                correction = system.bordered(u, [])[0][0]
                 size = np.abs(correction / system.scale).max()
                 if not size < np.inf or size < TIGHT_TOLERANCE:
                     break

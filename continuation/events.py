@@ -12,6 +12,7 @@ from continuation.system import TIGHT_TOLERANCE, Event, Node
 
 GUARD_NOISE = 1e-10
 TANGENT_NOISE = 1e-8
+STABILITY_JUMP = "the stability changes by a jump, with no root on the axis"
 
 
 def events_in(segment: Segment) -> list[Event]:
@@ -81,7 +82,7 @@ def _regular_events(segment: Segment) -> list[Event]:
         for position, exponent, genuine in crossings(segment, ranks):
             kind = system.crossing_kind(exponent)
             if not genuine:
-                add(None, position, note="the stability changes by a jump, with no root on the axis")
+                add(None, position, note=STABILITY_JUMP)
             elif kind and not near(position, kind):
                 # A single zero root is for the tangent and the determinant to report, but on a bound they cannot.
                 on_bound = any(segment.node(position).u[k.unknown] in (k.low, k.high) for k in system.limits)
@@ -116,7 +117,7 @@ def _require_true_crossing(segment: Segment, position: float) -> None:
     """
     system = segment.system
     aside = segment.rough(position + (0.2 if position < 0.5 else -0.2))
-    correction = system.solve(aside.u, aside.tangent * system.metric, 0.0).correction
+    correction = system.solve(aside.u, aside.tangent * system.metric).correction
     if system.norm(correction) > max(system.imperfection, 1e-4 * segment.length):
         raise ConvergenceError("the step leapt to another branch")
 

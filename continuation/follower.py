@@ -13,7 +13,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.crossings import strain
 from continuation.errors import ConvergenceError
-from continuation.events import events_in
+from continuation.events import STABILITY_JUMP, events_in
 from continuation.segment import Segment
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, correct
 
@@ -229,7 +229,7 @@ def _rescue(path: Path, node: Node) -> Node | None:
         return None
     try:
         probe = node.u + 10 * SMALLEST_STEP * node.tangent
-        beyond = Node.of(system, probe, system.solve(probe, node.tangent * system.metric, 0.0), node.tangent)
+        beyond = Node.of(system, probe, system.solve(probe, node.tangent * system.metric), node.tangent)
         heading = beyond.tangent * beyond.sign * node.sign  # the determinant keeps its sign along a path
         turned = correct(system, probe + WATCH_STEP * heading, heading, TIGHT_TOLERANCE)
         changed = node.spectrum.stable != turned.spectrum.stable
@@ -238,7 +238,7 @@ def _rescue(path: Path, node: Node) -> Node | None:
     if system.fold_kind and turned.tangent[-1] * node.tangent[-1] < 0:
         path.add(Event(system.fold_kind, node, note="the branch turns at a kink of the equations, with no zero root"))
     elif changed:
-        path.add(Event(None, node, note="the stability changes by a jump, with no root on the axis"))
+        path.add(Event(None, node, note=STABILITY_JUMP))
     turned.known["corner"] = True
     path.nodes.append(turned)
     return turned

@@ -55,7 +55,7 @@ class Segment:
         ends = (1 - s) * (1 - 3 * s) * self.a.tangent + s * (3 * s - 2) * self.b.tangent
         tangent = 6 * s * (1 - s) / self.length * self.chord + ends
         tangent /= self.system.norm(tangent)
-        step = self.system.solve(u, tangent * self.system.metric, 0.0)
+        step = self.system.solve(u, tangent * self.system.metric)
         if not math.isfinite(step.log_determinant):
             raise ConvergenceError("the equations or their derivatives are not finite")
         return Node(self.system, u, tangent, step.sign, step.log_determinant)
@@ -85,7 +85,7 @@ class Segment:
     def _clear_node(self, s: float, reach: float) -> Node:
         """A node beside a singular point. Its tangent is sensitive, so it is taken once more at the solution itself."""
         node = self.a if s < 0.1 * reach else self.b if s > 1 - 0.1 * reach else self.node(s)
-        step = self.system.solve(node.u, node.tangent * self.system.metric, 0.0)
+        step = self.system.solve(node.u, node.tangent * self.system.metric)
         if self.system.norm(step.tangent - node.tangent) < 1e-2:
             node.tangent = step.tangent / self.system.norm(step.tangent)
         return node

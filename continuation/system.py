@@ -20,7 +20,7 @@ SLOPE_STEP = 1e-6
 
 
 class Step(NamedTuple):
-    """The solutions of A du = (-F, gap) and A t = (0, 1) for A = [F'; row], and the determinant of A."""
+    """The solutions of A du = (-F, 0) and A t = (0, 1) for A = [F'; row], and the determinant of A."""
 
     correction: Array
     tangent: Array
@@ -75,7 +75,7 @@ class System(ABC):
     coincidence = 1e-5  # points closer than this along the branch are one, if one of them is a branch point
 
     @abstractmethod
-    def solve(self, u: Array, row: Array, gap: float) -> Step: ...
+    def solve(self, u: Array, row: Array) -> Step: ...
 
     @abstractmethod
     def renew(self, node: Node) -> Node:
@@ -216,7 +216,7 @@ def correct(
         row[fixed] = 1 / system.scale[fixed]
     u, previous = guess, math.inf
     for iteration in range(1, MAX_ITERATIONS + 1):
-        step = system.solve(u, row, 0.0)
+        step = system.solve(u, row)
         size = float(np.abs(step.correction / system.scale).max())
         if not size < 10 or (iteration > 2 and size > max(previous, system.noise_ceiling)):
             break
@@ -234,7 +234,7 @@ def first_node(system: System, u: Array) -> Node:
     generic = np.cos(np.arange(1, len(u) + 1) ** 2.0)  # normal to no tangent that structure could produce
     rising = np.zeros(len(u))
     rising[system.parameters[0]] = 1
-    tangent = Node.of(system, u, system.solve(u, generic / system.scale, 0.0), rising).tangent
+    tangent = Node.of(system, u, system.solve(u, generic / system.scale), rising).tangent
     at_limit = [
         k.unknown
         for k in system.limits

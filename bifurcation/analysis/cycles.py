@@ -156,7 +156,7 @@ def _switch(start: SpecialPoint, vary: Ranges, max_period: float) -> Rows:
     invariant, system.pinned = system.pinned, np.zeros_like(system.pinned)
     old = np.eye(1, len(u), len(u) - 1)[0] if doubling or start.tangent is None else start.tangent
     # With the old branch shut out, the matrix is singular, and any right side gives its null vector.
-    null = system.bordered(u, [old * system.metric], 0.0, np.cos(np.arange(len(u) - 2) ** 2.0))[0][0]
+    null = system.bordered(u, [old * system.metric], np.cos(np.arange(len(u) - 2) ** 2.0))[0][0]
     values = system.orbit.values(null)
     entering = invariant & (np.abs(values).max(axis=0) > 1e-8 * system.orbit.sizes * system.norm(null))
     values[:, invariant & ~entering], system.pinned = 0.0, invariant & ~entering

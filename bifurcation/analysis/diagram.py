@@ -21,6 +21,7 @@ from bifurcation.results.solutions import SpecialPoint
 from bifurcation.systems.equilibria import EquilibriumSystem
 from bifurcation.systems.steady import Ranges
 from continuation.arrays import Array
+from continuation.events import GUARD_NOISE
 from continuation.follower import Path
 from continuation.segment import chord_between
 from continuation.system import Event, Node, first_node
@@ -87,7 +88,7 @@ class Explorer:
 
     def _follow_from(self, search: Search, u: Array) -> None:
         system = EquilibriumSystem(search.model, self.vary, u, self.bounds)
-        if system.guards(u).min(initial=0.0) < -1e-10:
+        if system.guards(u).min(initial=0.0) < -GUARD_NOISE:
             return
         try:
             start = first_node(system, u)

@@ -24,6 +24,7 @@ from bifurcation.systems.steady import SteadySystem
 from continuation.arrays import Array
 from continuation.cycle_curves import CycleCurveSystem
 from continuation.cycles import CycleSystem
+from continuation.follower import CLOSED
 from continuation.segment import Segment, chord_between
 from continuation.system import TIGHT_TOLERANCE, Event, Node, correct
 
@@ -34,7 +35,7 @@ def solutions_at(branch: Branch, name: str, value: Any) -> list[Any]:
     column, value = branch[name], number(name, value)
     misfit = np.where(np.abs(column - value) <= 1e-14 * abs(value), 0.0, column - value)
     found = []
-    for row in range(len(branch) - (branch.ends[-1] == "closed")):
+    for row in range(len(branch) - (branch.ends[-1] == CLOSED)):
         if misfit[row] == 0:
             found.append(_at_row(branch, row))
         elif row + 1 < len(branch) and misfit[row] * misfit[row + 1] < 0:

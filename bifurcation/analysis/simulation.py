@@ -53,7 +53,8 @@ def simulate(
     if history is not None and not model._structure.delayed:
         raise ModelError(f"{model.name} has no delay, so it takes no history")
     extended = with_integrals(model, integrals)
-    schedule = _schedule(extended, changes, times)
+    switches = checked_changes(model, changes)
+    schedule = _schedule(extended, switches, times)
     first, visible = schedule[0][1], len(extended.states)
     past = (lambda time: history) if not callable(history) else history
     start = dict(_mapping("history", past(times[0]))) | _mapping("initial", getattr(initial, "state", initial))
@@ -89,7 +90,7 @@ def simulate(
         if below.any():
             notes.append(f"{name} is declared positive, but is negative from t = {times[below.argmax()]:g}")
     announce(notes)
-    switched = Names({repr(time): Names(dict(values)) for time, values in checked_changes(model, changes)})
+    switched = Names({repr(time): Names(dict(values)) for time, values in switches})
     settings = Names({"tolerance": tolerance, "changes": switched, "integrals": Names(integrals or {})})
     return Trajectory(model, times, Names(columns), settings, tuple(notes))
 
@@ -135,9 +136,9 @@ def checked_changes(model: Model, changes: Any) -> list[tuple[float, dict[str, f
     return sorted(checked, key=lambda change: change[0])
 
 
-def _schedule(model: Model, changes: Any, times: Array) -> Schedule:
+def _schedule(model: Model, switches: Sequence[tuple[float, dict[str, float]]], times: Array) -> Schedule:
     schedule = [(float(times[0]), model)]
-    for time, values in checked_changes(model, changes):
+    for time, values in switches:
         changed = schedule[-1][1].with_parameters(**values)
         if changed._structure is not model._structure:
             raise ModelError("the shape of a memory kernel cannot change during a run")

@@ -67,8 +67,10 @@ class Program:
 
 
 def program_of(model: Model, rates: Sequence[Node]) -> Program:
-    structure = model._structure
-    return structure.compiled.setdefault(tuple(rates), Program(structure, rates, len(model.parameters)))
+    structure, key = model._structure, tuple(rates)
+    if key in structure.compiled:
+        return structure.compiled[key]
+    return structure.compiled.setdefault(key, Program(structure, rates, len(model.parameters)))
 
 
 def raw_field(model: Model, free: Sequence[str] = (), rates: Sequence[Node] | None = None) -> Field:

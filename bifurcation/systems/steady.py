@@ -108,9 +108,9 @@ class SteadySystem(System):
     def model_at(self, u: Array) -> Model:
         return self.model._at(dict(zip(self.vary, u[-len(self.vary) :], strict=True)))
 
-    def solve(self, u: Array, row: Array, gap: float) -> Step:
+    def solve(self, u: Array, row: Array) -> Step:
         residual, jacobian = self.equations(u)
-        step = Step(*solve_bordered(jacobian, residual, row, gap, self.scale))
+        step = Step(*solve_bordered(jacobian, residual, row, 0.0, self.scale))
         if len(self.pinned):
             step.correction[self.pinned] = step.tangent[self.pinned] = 0.0
         return step

@@ -15,7 +15,7 @@ def solved(model, intervals, degree):
     circle = np.column_stack([np.cos(2 * np.pi * mesh.times), np.sin(2 * np.pi * mesh.times)])
     system, u = cycle_system(CycleSystem, model, {}, mesh, circle, np.zeros(2, dtype=bool), 2 * np.pi)
     for _ in range(8):
-        u = u + system.bordered(u, [], 0.0)[0][0]
+        u = u + system.bordered(u, [])[0][0]
     return system, u
 
 
@@ -40,7 +40,7 @@ def test_condensation_solves_the_same_system_as_dense_algebra(rotating):
         return np.append(system.orbit.linearise(v).residual, system.phase @ (v - system.reference))
 
     jacobian = np.column_stack([(equations(u + 1e-6 * e) - equations(u - 1e-6 * e)) / 2e-6 for e in np.eye(len(u))])
-    assert system.bordered(u, [], 0.0)[0][0] == pytest.approx(np.linalg.solve(jacobian, -equations(u)), abs=1e-7)
+    assert system.bordered(u, [])[0][0] == pytest.approx(np.linalg.solve(jacobian, -equations(u)), abs=1e-7)
 
 
 def test_a_coarse_mesh_is_betrayed_by_the_trivial_multiplier():
