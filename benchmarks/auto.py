@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 
 import bifurcation as bf
-from bifurcation.model.symbolic import symbolic
+from bifurcation.language.symbolic import symbolic
 
 _HOME = Path(os.environ.get("AUTO_DIR", "/usr/lib/auto-07p"))
 _COMMON = (

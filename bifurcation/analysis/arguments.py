@@ -8,8 +8,8 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from bifurcation.errors import ModelError, suggestion
+from bifurcation.language.names import Names, canonical
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names, canonical
 from bifurcation.model.specification import number
 
 P = ParamSpec("P")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bifurcation.errors import warn
-from bifurcation.model.names import Names
+from bifurcation.language.names import Names
 from bifurcation.results.base import assignments
 from bifurcation.results.branch import EQUILIBRIA, Branch
 from bifurcation.results.solutions import NO_FEASIBLE_CYCLES, Kind, SpecialPoint

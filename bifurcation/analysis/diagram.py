@@ -14,8 +14,8 @@ from bifurcation.analysis.equilibria import with_totals
 from bifurcation.analysis.search import Search
 from bifurcation.analysis.windows import follow_equilibria
 from bifurcation.errors import BifurcationError, ConvergenceError
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results.branch import Diagram
 from bifurcation.results.solutions import SpecialPoint
 from bifurcation.systems.equilibria import EquilibriumSystem

@@ -13,11 +13,11 @@ from bifurcation.analysis.equilibria import equilibrium, require_steady
 from bifurcation.analysis.reproduction import infection_field, next_generation, reproduction_number
 from bifurcation.analysis.search import Search
 from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.language import derivatives, graph
+from bifurcation.language.names import Names
 from bifurcation.maps.surfaces import R0, quantity_graph
-from bifurcation.model import derivatives, graph
 from bifurcation.model.compiled import field_of, raw_field
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results.epidemic import Elasticities
 from bifurcation.results.solutions import Equilibrium, SpecialPoint
 from bifurcation.results.values import r0_name

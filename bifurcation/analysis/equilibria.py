@@ -9,9 +9,9 @@ import numpy as np
 from bifurcation.analysis.arguments import numerical, require, require_autonomous
 from bifurcation.analysis.search import Search
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
+from bifurcation.language.names import canonical
 from bifurcation.model.compiled import field_of, laws_of
 from bifurcation.model.model import Model
-from bifurcation.model.names import canonical
 from bifurcation.model.specification import number
 from bifurcation.results.roots import Roots
 from bifurcation.results.solutions import Equilibrium, Solution, SpecialPoint

@@ -9,11 +9,11 @@ import numpy as np
 from bifurcation.analysis.arguments import numerical, require_autonomous
 from bifurcation.analysis.reproduction import reproduction_number
 from bifurcation.analysis.search import Search
-from bifurcation.model import derivatives, graph
+from bifurcation.language import derivatives, graph
+from bifurcation.language.names import Names
+from bifurcation.language.symbolic import symbolic
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
-from bifurcation.model.symbolic import symbolic
 from bifurcation.results.epidemic import Formula
 from continuation.arrays import Array
 

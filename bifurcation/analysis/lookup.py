@@ -13,7 +13,7 @@ from bifurcation.analysis.branches import announce, steady_point
 from bifurcation.analysis.equilibria import make_equilibrium
 from bifurcation.analysis.orbits import cycle_of, cycle_point, system_of_cycle
 from bifurcation.errors import ConvergenceError
-from bifurcation.model.names import canonical
+from bifurcation.language.names import canonical
 from bifurcation.model.specification import number
 from bifurcation.results.branch import CYCLES, EQUILIBRIA, Branch
 from bifurcation.results.solutions import Cycle, Kind, SpecialPoint

@@ -9,10 +9,11 @@ import numpy as np
 
 from bifurcation.analysis.branches import SETTINGS, doubts, special_events
 from bifurcation.errors import ModelError
-from bifurcation.model import forcing, graph
+from bifurcation.language import graph
+from bifurcation.language.names import Names
+from bifurcation.model import forcing
 from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results.branch import Branch
 from bifurcation.results.solutions import Cycle, Kind, SpecialPoint, along
 from bifurcation.results.values import named

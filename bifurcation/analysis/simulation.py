@@ -10,12 +10,13 @@ import numpy as np
 from bifurcation.analysis.arguments import numbers, numerical, require, require_model
 from bifurcation.analysis.branches import announce
 from bifurcation.errors import ModelError
-from bifurcation.model import forcing, graph
+from bifurcation.language import graph
+from bifurcation.language.names import Names, canonical
+from bifurcation.language.symbolic import symbolic
+from bifurcation.model import forcing
 from bifurcation.model.compiled import program_of, raw_field
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names, canonical
 from bifurcation.model.specification import number
-from bifurcation.model.symbolic import symbolic
 from bifurcation.results.runs import Trajectory
 from bifurcation.results.solutions import Solution
 from bifurcation.systems.steady import invariant_zeros, state_names

@@ -13,9 +13,9 @@ from bifurcation.analysis.reproduction import reproduction_number, reproduction_
 from bifurcation.analysis.search import Search
 from bifurcation.analysis.windows import follow_equilibria
 from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.language.names import Names
 from bifurcation.maps.surfaces import crossings
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results.branch import Branch
 from bifurcation.results.epidemic import Threshold
 from bifurcation.results.solutions import Kind, SpecialPoint

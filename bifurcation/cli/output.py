@@ -93,7 +93,7 @@ def chosen(path: Path, name: str | None) -> dict[str, Any]:
 
 def export(results: Mapping[str, Any], target: Path) -> list[Path]:
     """One JSON or MATLAB file; or one CSV file for each result, named after it if there are several."""
-    from bifurcation.model.names import ascii_name
+    from bifurcation.language.names import ascii_name
     from bifurcation.storage.export import write_json, write_mat
 
     suffix = target.suffix.lower()

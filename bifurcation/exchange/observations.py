@@ -12,7 +12,7 @@ import numpy as np
 
 from bifurcation.errors import ModelError
 from bifurcation.exchange import cells
-from bifurcation.model.names import Names, canonical
+from bifurcation.language.names import Names, canonical
 from bifurcation.model.text import FilePath, read_text
 from continuation.arrays import Array
 

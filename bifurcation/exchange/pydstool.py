@@ -20,10 +20,10 @@ from bifurcation.analysis.arguments import require, require_model
 from bifurcation.analysis.equilibria import characteristic_of
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.exchange import translation
-from bifurcation.model import syntax
+from bifurcation.language import syntax
+from bifurcation.language.syntax import Call, PlacedError, Tree
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
-from bifurcation.model.syntax import Call, PlacedError, Tree
 from bifurcation.results.branch import EQUILIBRIA, Branch
 from bifurcation.results.statistics import Comparison
 

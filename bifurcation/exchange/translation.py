@@ -6,11 +6,11 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from bifurcation import limits
-from bifurcation.model import graph
-from bifurcation.model.graph import ZERO, Node
+from bifurcation.language import graph
+from bifurcation.language.graph import ZERO, Node
+from bifurcation.language.names import ascii_name
+from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, Tree, rewrite
 from bifurcation.model.model import Model
-from bifurcation.model.names import ascii_name
-from bifurcation.model.syntax import Call, Chain, Name, Number, PlacedError, Tree, rewrite
 
 Functions = Mapping[str, tuple[Sequence[str], Tree]]
 

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from bifurcation.errors import suggestion
-from bifurcation.model import syntax
-from bifurcation.model.builder import FUNCTIONS
-from bifurcation.model.syntax import Call, Chain, Name, Number, PlacedError, Tree
+from bifurcation.language import syntax
+from bifurcation.language.builder import FUNCTIONS
+from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, Tree
 
 _REFUSED_CALLS = {
     "ran": "noise",

@@ -12,12 +12,12 @@ from bifurcation.errors import ModelError, suggestion
 from bifurcation.exchange import translation
 from bifurcation.exchange.xppaut_expressions import Formula, in_our_language, read_formula
 from bifurcation.exchange.xppaut_writer import MARK, equation_lines, xppaut_names
-from bifurcation.model import syntax
+from bifurcation.language import syntax
+from bifurcation.language.names import ascii_name
+from bifurcation.language.syntax import Name, Number, PlacedError, Tree
 from bifurcation.model.files import read_toml
 from bifurcation.model.model import Model
-from bifurcation.model.names import ascii_name
 from bifurcation.model.specification import require_modest
-from bifurcation.model.syntax import Name, Number, PlacedError, Tree
 
 _NAME = r"[^\W\d]\w*"
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")

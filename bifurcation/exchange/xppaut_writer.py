@@ -7,9 +7,9 @@ memory kernels) follows `done`, where XPPAUT stops reading, as TOML in comment l
 from __future__ import annotations
 
 from bifurcation.exchange import translation
-from bifurcation.model import graph
+from bifurcation.language import graph
+from bifurcation.language.syntax import Call, Name, Tree, number_text, rewrite, unparse
 from bifurcation.model.model import Model
-from bifurcation.model.syntax import Call, Name, Tree, number_text, rewrite, unparse
 
 MARK = "#% "
 _LONGEST_NAME = 9

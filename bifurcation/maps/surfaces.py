@@ -11,9 +11,9 @@ from bifurcation import limits
 from bifurcation.analysis.arguments import numbers, numerical, ranges, require_model, spread
 from bifurcation.analysis.reproduction import reproduction_number, reproduction_numbers
 from bifurcation.errors import ConvergenceError, ModelError, warn
-from bifurcation.model import graph
+from bifurcation.language import graph
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.model.specification import number
 from bifurcation.results.grids import Surface
 from bifurcation.results.values import is_r0, parameter_rows, r0_name

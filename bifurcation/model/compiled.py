@@ -6,10 +6,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from bifurcation.errors import ModelError
-from bifurcation.model import conservation, derivatives, graph
-from bifurcation.model.builder import TIME
+from bifurcation.language import derivatives, graph
+from bifurcation.language.builder import TIME
+from bifurcation.language.graph import Node, variable
+from bifurcation.model import conservation
 from bifurcation.model.conservation import Law
-from bifurcation.model.graph import Node, variable
 from bifurcation.model.machine import Function
 from bifurcation.model.model import Model
 from bifurcation.model.structure import Structure

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifurcation.model.graph import ZERO, Node, variable
+from bifurcation.language.graph import ZERO, Node, variable
 from continuation.arrays import Array
 
 _RANK_TOLERANCE = 1e-12

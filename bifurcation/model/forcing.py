@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bifurcation.errors import ModelError
-from bifurcation.model import graph
-from bifurcation.model.builder import TIME
+from bifurcation.language import graph
+from bifurcation.language.builder import TIME
 from bifurcation.model.model import Model
 from continuation.arrays import Array
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from llvmlite import binding
 
-from bifurcation.model.graph import NUMPY, Node, ordered, translate
+from bifurcation.language.graph import NUMPY, Node, ordered, translate
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _LIBRARY = sorted(set(NUMPY) - set(_ARITHMETIC) - {"neg", "gate", "select", "pow"})

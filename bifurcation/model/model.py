@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from bifurcation.errors import ModelError, suggestion
-from bifurcation.model import graph
-from bifurcation.model.names import Names, canonical
+from bifurcation.language import graph
+from bifurcation.language.names import Names, canonical
 from bifurcation.model.specification import Specification, number, specify
 from bifurcation.model.structure import Structure, structure_of
 from continuation.arrays import Array

@@ -10,9 +10,9 @@ from typing import Any, cast
 
 from bifurcation import limits
 from bifurcation.errors import ModelError, suggestion
-from bifurcation.model import syntax
-from bifurcation.model.builder import Builder
-from bifurcation.model.names import Names, canonical
+from bifurcation.language import syntax
+from bifurcation.language.builder import Builder
+from bifurcation.language.names import Names, canonical
 
 _IDENTIFIER = re.compile(r"[^\W\d]\w*")
 _TEXTS = ("name", "description", "time_unit")

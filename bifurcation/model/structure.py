@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from bifurcation.errors import ModelError
-from bifurcation.model import graph, syntax
-from bifurcation.model.builder import TIME, Builder, is_constant_in_time
-from bifurcation.model.graph import ZERO, Node, variable
+from bifurcation.language import graph, syntax
+from bifurcation.language.builder import TIME, Builder, is_constant_in_time
+from bifurcation.language.graph import ZERO, Node, variable
 from bifurcation.model.specification import Specification
 from continuation.arrays import Array
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bifurcation.errors import ModelError
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results.base import Result, Table, joined, stacked
 from bifurcation.results.solutions import Cycle, SpecialPoint
 from bifurcation.results.values import is_r0, r0_name, read

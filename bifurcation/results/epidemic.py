@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results.base import Result, Table, joined
 from bifurcation.results.branch import Branch, bistable_ranges
 from bifurcation.results.solutions import SpecialPoint

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bifurcation.errors import UnknownNameError, suggestion
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results.base import Result, Table, joined
 from bifurcation.results.branch import Branch, r0_column
 from bifurcation.results.values import is_r0

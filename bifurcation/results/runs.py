@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results.base import Result, Table, joined
 from continuation.arrays import Array
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.model import graph
+from bifurcation.language import graph
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results import values
 from bifurcation.results.base import Result, Table, assignments, joined, show
 from continuation.arrays import Array

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bifurcation.errors import ModelError, UnknownNameError
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from continuation.arrays import Array
 
 

@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 
 from bifurcation.errors import StorageError
+from bifurcation.language.names import Names
 from bifurcation.model.files import read_toml
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.results import branch, epidemic, grids, roots, runs, solutions, statistics
 from bifurcation.results.base import Blank, Result
 

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from bifurcation.errors import StorageError
-from bifurcation.model.names import Names
+from bifurcation.language.names import Names
 from bifurcation.model.text import FilePath
 from bifurcation.results.base import Blank
 from continuation.arrays import Array

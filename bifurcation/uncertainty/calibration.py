@@ -17,8 +17,8 @@ from bifurcation.analysis.branches import announce
 from bifurcation.analysis.simulation import simulate, with_integrals
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
 from bifurcation.exchange.observations import read_observations
+from bifurcation.language.names import Names, canonical
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names, canonical
 from bifurcation.model.specification import number
 from bifurcation.results.base import joined
 from bifurcation.results.statistics import Fit

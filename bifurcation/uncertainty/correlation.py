@@ -10,7 +10,7 @@ import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require
 from bifurcation.errors import ModelError
-from bifurcation.model.names import Names
+from bifurcation.language.names import Names
 from bifurcation.results.runs import Ensemble
 from bifurcation.results.statistics import Correlations
 

@@ -12,8 +12,8 @@ from bifurcation.analysis.arguments import numerical, ranges, require, require_i
 from bifurcation.analysis.branches import announce, special_events
 from bifurcation.analysis.diagram import Explorer
 from bifurcation.errors import BifurcationError, ModelError
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank
 from bifurcation.results.solutions import SpecialPoint

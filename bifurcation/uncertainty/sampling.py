@@ -10,8 +10,8 @@ import numpy as np
 from bifurcation import limits
 from bifurcation.analysis.arguments import numbers, require, span, whole_number
 from bifurcation.errors import ModelError
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.names import Names
 from continuation.arrays import Array
 
 DEFAULT_RUNS = 200

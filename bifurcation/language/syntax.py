@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 
 from bifurcation import limits
 from bifurcation.errors import ModelError
-from bifurcation.model.names import canonical
+from bifurcation.language.names import canonical
 
 
 class Number(NamedTuple):

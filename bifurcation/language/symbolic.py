@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bifurcation.model import graph
+from bifurcation.language import graph
 
 
 def symbolic(

@@ -10,10 +10,10 @@ from functools import reduce
 
 from bifurcation import limits
 from bifurcation.errors import suggestion
-from bifurcation.model import graph
-from bifurcation.model.derivatives import directional
-from bifurcation.model.graph import ONE, ZERO, Node, apply, constant, variable
-from bifurcation.model.syntax import Call, Chain, Name, Number, PlacedError, Tree
+from bifurcation.language import graph
+from bifurcation.language.derivatives import directional
+from bifurcation.language.graph import ONE, ZERO, Node, apply, constant, variable
+from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, Tree
 
 TIME = variable("time")
 

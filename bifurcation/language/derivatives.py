@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from bifurcation.model.graph import ONE, ZERO, Node, apply, ordered
+from bifurcation.language.graph import ONE, ZERO, Node, apply, ordered
 
 # The partial derivative of a function of one argument, from that argument x and the function's value y.
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {

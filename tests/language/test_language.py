@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bifurcation as bf
-from bifurcation.model import syntax
+from bifurcation.language import syntax
 from bifurcation.model.compiled import raw_field
 
 

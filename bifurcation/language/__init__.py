@@ -1,0 +1,1 @@
+"""The model language: text, syntax trees, the expression graph and its derivatives."""
