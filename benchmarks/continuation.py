@@ -10,7 +10,7 @@ import numpy as np
 import bifurcation as bf
 from benchmarks.auto import Auto, AutoLayer
 from benchmarks.timing import medians, report, require_agreement
-from bifurcation.exchange.pydstool import run_pycont
+from bifurcation.formats.pydstool import run_pycont
 
 SCRIPT = """
 import bifurcation as bf

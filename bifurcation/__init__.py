@@ -25,11 +25,11 @@ _HOMES = {
     "analysis.threshold": ("threshold",),
     "analysis.tracking": ("track_eigenvalues",),
     "errors": ("BifurcationError", "BifurcationWarning", "ConvergenceError", "ModelError", "StorageError"),
-    "exchange.observations": ("read_observations",),
-    "exchange.pydstool": ("cross_check", "from_pydstool", "to_pydstool"),
+    "formats.observations": ("read_observations",),
+    "formats.pydstool": ("cross_check", "from_pydstool", "to_pydstool"),
     "maps.stability": ("stability_map",),
     "maps.surfaces": ("solve_parameter", "surface"),
-    "model.files": ("catalogue", "load_model"),
+    "formats.files": ("catalogue", "load_model"),
     "model.model": ("Model",),
     "results.branch": ("Branch", "Diagram"),
     "results.epidemic": ("Threshold",),
@@ -60,11 +60,11 @@ if TYPE_CHECKING:
     from bifurcation.analysis.threshold import threshold
     from bifurcation.analysis.tracking import track_eigenvalues
     from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError, ModelError, StorageError
-    from bifurcation.exchange.observations import read_observations
-    from bifurcation.exchange.pydstool import cross_check, from_pydstool, to_pydstool
+    from bifurcation.formats.files import catalogue, load_model
+    from bifurcation.formats.observations import read_observations
+    from bifurcation.formats.pydstool import cross_check, from_pydstool, to_pydstool
     from bifurcation.maps.stability import stability_map
     from bifurcation.maps.surfaces import solve_parameter, surface
-    from bifurcation.model.files import catalogue, load_model
     from bifurcation.model.model import Model
     from bifurcation.results.branch import Branch, Diagram
     from bifurcation.results.epidemic import Threshold

@@ -15,12 +15,12 @@ from bifurcation.analysis.equilibria import STARTS, Start, equilibrium, natural_
 from bifurcation.analysis.reproduction import require_new_infections
 from bifurcation.analysis.search import Search
 from bifurcation.errors import ModelError, suggestion
+from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
 from bifurcation.maps.surfaces import grid_axes
 from bifurcation.maps.tiles import MapJob, split
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
-from bifurcation.model.text import FilePath
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank
 from bifurcation.results.grids import StabilityMap, Status

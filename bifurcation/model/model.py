@@ -93,7 +93,7 @@ class Model:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a `.toml` or `.ode` file that `load_model` reads back."""
-        from bifurcation.model.files import write_model
+        from bifurcation.formats.files import write_model
 
         write_model(self, path)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bifurcation.model.text import FilePath
+from bifurcation.formats.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from bifurcation.errors import ModelError
+from bifurcation.formats.text import FilePath, replacing, write_text
 from bifurcation.language.names import ascii_name
 from bifurcation.model.model import Model
-from bifurcation.model.text import FilePath, replacing, write_text
 from bifurcation.results.base import Result, Table
 from bifurcation.results.roots import EigenvaluePaths
 

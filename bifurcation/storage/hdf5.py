@@ -13,7 +13,7 @@ import h5py
 
 from bifurcation import __version__
 from bifurcation.errors import ModelError, StorageError, warn
-from bifurcation.model.text import FilePath, replacing
+from bifurcation.formats.text import FilePath, replacing
 from bifurcation.storage import layout
 
 FORMAT, FORMAT_VERSION = "bifurcation-workbench", 1

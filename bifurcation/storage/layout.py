@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from bifurcation.errors import StorageError
+from bifurcation.formats.files import read_toml
 from bifurcation.language.names import Names
-from bifurcation.model.files import read_toml
 from bifurcation.model.model import Model
 from bifurcation.results import branch, epidemic, grids, roots, runs, solutions, statistics
 from bifurcation.results.base import Blank, Result

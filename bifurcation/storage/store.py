@@ -13,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from bifurcation.errors import StorageError
+from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
-from bifurcation.model.text import FilePath
 from bifurcation.results.base import Blank
 from continuation.arrays import Array
 

@@ -16,7 +16,7 @@ from bifurcation.analysis.arguments import numerical, ranges, require, require_m
 from bifurcation.analysis.branches import announce
 from bifurcation.analysis.simulation import simulate, with_integrals
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
-from bifurcation.exchange.observations import read_observations
+from bifurcation.formats.observations import read_observations
 from bifurcation.language.names import Names, canonical
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number

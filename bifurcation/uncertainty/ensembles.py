@@ -14,9 +14,9 @@ from bifurcation.analysis.arguments import require_model
 from bifurcation.analysis.branches import announce
 from bifurcation.analysis.simulation import checked_changes, increasing, simulate, with_integrals
 from bifurcation.errors import BifurcationError, BifurcationWarning, ModelError, suggestion
+from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.model.text import FilePath
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank
 from bifurcation.results.runs import Ensemble

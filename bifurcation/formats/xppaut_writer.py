@@ -6,7 +6,7 @@ memory kernels) follows `done`, where XPPAUT stops reading, as TOML in comment l
 
 from __future__ import annotations
 
-from bifurcation.exchange import translation
+from bifurcation.formats import translation
 from bifurcation.language import graph
 from bifurcation.language.syntax import Call, Name, Tree, number_text, rewrite, unparse
 from bifurcation.model.model import Model

@@ -19,7 +19,7 @@ import numpy as np
 from bifurcation.analysis.arguments import require, require_model
 from bifurcation.analysis.equilibria import characteristic_of
 from bifurcation.errors import ConvergenceError, ModelError
-from bifurcation.exchange import translation
+from bifurcation.formats import translation
 from bifurcation.language import syntax
 from bifurcation.language.syntax import Call, PlacedError, Tree
 from bifurcation.model.compiled import laws_of

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from bifurcation.errors import ModelError, suggestion
+from bifurcation.formats.text import FilePath, read_text, write_text
 from bifurcation.model.model import Model
-from bifurcation.model.text import FilePath, read_text, write_text
 
 _BARE_KEY = re.compile(r"^([ \t]*)([^\W\d]\w*)([ \t]*=)")
 _ODD_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f", " "))
@@ -37,7 +37,7 @@ def load_model(source: FilePath, **words: Any) -> Model:
     text = "" if found else read_text(path)
     try:
         if found is None and path.suffix.lower() == ".ode":
-            from bifurcation.exchange.xppaut_reader import read_ode
+            from bifurcation.formats.xppaut_reader import read_ode
 
             found = read_ode(text)
         merged = {"name": path.stem, **(found or read_toml(text))}
@@ -52,7 +52,7 @@ def load_model(source: FilePath, **words: Any) -> Model:
 def write_model(model: Model, path: FilePath) -> None:
     suffix = Path(path).suffix.lower()
     if suffix == ".ode":
-        from bifurcation.exchange.xppaut_writer import ode_text
+        from bifurcation.formats.xppaut_writer import ode_text
 
         write_text(path, ode_text(model))
     elif suffix == ".toml":

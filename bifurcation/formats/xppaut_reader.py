@@ -9,13 +9,13 @@ from typing import Any
 
 from bifurcation import limits
 from bifurcation.errors import ModelError, suggestion
-from bifurcation.exchange import translation
-from bifurcation.exchange.xppaut_expressions import Formula, in_our_language, read_formula
-from bifurcation.exchange.xppaut_writer import MARK, equation_lines, xppaut_names
+from bifurcation.formats import translation
+from bifurcation.formats.files import read_toml
+from bifurcation.formats.xppaut_expressions import Formula, in_our_language, read_formula
+from bifurcation.formats.xppaut_writer import MARK, equation_lines, xppaut_names
 from bifurcation.language import syntax
 from bifurcation.language.names import ascii_name
 from bifurcation.language.syntax import Name, Number, PlacedError, Tree
-from bifurcation.model.files import read_toml
 from bifurcation.model.model import Model
 from bifurcation.model.specification import require_modest
 

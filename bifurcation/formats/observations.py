@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from bifurcation.errors import ModelError
-from bifurcation.exchange import cells
+from bifurcation.formats import cells
+from bifurcation.formats.text import FilePath, read_text
 from bifurcation.language.names import Names, canonical
-from bifurcation.model.text import FilePath, read_text
 from continuation.arrays import Array
 
 Row = tuple[int, list[str]]  # line, cells

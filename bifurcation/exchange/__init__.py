@@ -1,1 +1,0 @@
-"""Other programs' models, and files of observations."""

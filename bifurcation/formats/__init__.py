@@ -1,0 +1,1 @@
+"""Other people's text to a model or to observations, and back."""
