@@ -18,9 +18,9 @@ _HOMES = {
     "analysis.diagram": ("diagram",),
     "analysis.elasticities": ("elasticities",),
     "analysis.equilibria": ("characteristic_roots", "equilibria", "equilibrium"),
-    "analysis.formula": ("reproduction_formula",),
+    "epidemic.formula": ("reproduction_formula",),
     "analysis.polynomials": ("delay_crossings", "routh_hurwitz"),
-    "analysis.reproduction": ("reproduction_number",),
+    "epidemic.reproduction": ("reproduction_number",),
     "analysis.simulation": ("simulate",),
     "analysis.threshold": ("threshold",),
     "analysis.tracking": ("track_eigenvalues",),
@@ -53,12 +53,12 @@ if TYPE_CHECKING:
     from bifurcation.analysis.diagram import diagram
     from bifurcation.analysis.elasticities import elasticities
     from bifurcation.analysis.equilibria import characteristic_roots, equilibria, equilibrium
-    from bifurcation.analysis.formula import reproduction_formula
     from bifurcation.analysis.polynomials import delay_crossings, routh_hurwitz
-    from bifurcation.analysis.reproduction import reproduction_number
     from bifurcation.analysis.simulation import simulate
     from bifurcation.analysis.threshold import threshold
     from bifurcation.analysis.tracking import track_eigenvalues
+    from bifurcation.epidemic.formula import reproduction_formula
+    from bifurcation.epidemic.reproduction import reproduction_number
     from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError, ModelError, StorageError
     from bifurcation.formats.files import catalogue, load_model
     from bifurcation.formats.observations import read_observations

@@ -10,8 +10,8 @@ import numpy as np
 from bifurcation.analysis.arguments import numerical, require
 from bifurcation.analysis.continuation import curve_unknowns
 from bifurcation.analysis.equilibria import equilibrium, require_steady
-from bifurcation.analysis.reproduction import infection_field, next_generation, reproduction_number
 from bifurcation.analysis.search import Search
+from bifurcation.epidemic.reproduction import infection_field, next_generation, reproduction_number
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names

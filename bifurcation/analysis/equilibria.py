@@ -59,7 +59,7 @@ def natural_start(model: Model) -> Equilibrium:
 
 
 def _r0_remark(model: Model) -> str:
-    from bifurcation.analysis.reproduction import reproduction_numbers
+    from bifurcation.epidemic.reproduction import reproduction_numbers
 
     r0 = float(reproduction_numbers(model, {})) if model.new_infections else np.nan
     if r0 > 1:

@@ -14,8 +14,8 @@ import numpy as np
 from bifurcation.analysis.cycle_search import search_cycle
 from bifurcation.analysis.equilibria import with_totals
 from bifurcation.analysis.orbits import system_of_cycle
-from bifurcation.analysis.reproduction import check_closed, check_split, infection_field
 from bifurcation.analysis.search import Search
+from bifurcation.epidemic.reproduction import check_closed, check_split, infection_field
 from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.model.compiled import raw_field
 from bifurcation.model.forcing import require_periodic

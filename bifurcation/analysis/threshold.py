@@ -9,9 +9,9 @@ import numpy as np
 from bifurcation.analysis.arguments import numerical, ranges, require_model
 from bifurcation.analysis.branches import announce, steady_branch
 from bifurcation.analysis.continuation import leave_branch_point
-from bifurcation.analysis.reproduction import reproduction_number, reproduction_numbers, require_new_infections
 from bifurcation.analysis.search import Search
 from bifurcation.analysis.windows import follow_equilibria
+from bifurcation.epidemic.reproduction import reproduction_number, reproduction_numbers, require_new_infections
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.language.names import Names
 from bifurcation.maps.surfaces import crossings

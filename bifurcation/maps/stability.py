@@ -12,8 +12,8 @@ from bifurcation import limits
 from bifurcation.analysis.arguments import numerical, require_autonomous
 from bifurcation.analysis.branches import announce
 from bifurcation.analysis.equilibria import STARTS, Start, equilibrium, natural_start, with_totals
-from bifurcation.analysis.reproduction import require_new_infections
 from bifurcation.analysis.search import Search
+from bifurcation.epidemic.reproduction import require_new_infections
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names

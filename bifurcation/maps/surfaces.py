@@ -9,7 +9,7 @@ import numpy as np
 
 from bifurcation import limits
 from bifurcation.analysis.arguments import numbers, numerical, ranges, require_model, spread
-from bifurcation.analysis.reproduction import reproduction_number, reproduction_numbers
+from bifurcation.epidemic.reproduction import reproduction_number, reproduction_numbers
 from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.language import graph
 from bifurcation.language.names import Names

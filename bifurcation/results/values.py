@@ -33,7 +33,7 @@ def read(model: Model, name: str, varied: Mapping[str, Any], states: Array) -> A
     """`name` at constant solutions, whose `states` lie along the last axis."""
     parameters = parameter_rows(model, varied)
     if is_r0(model, name):
-        from bifurcation.analysis.reproduction import reproduction_numbers
+        from bifurcation.epidemic.reproduction import reproduction_numbers
 
         value = reproduction_numbers(model, varied)
     else:

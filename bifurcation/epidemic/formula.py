@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require_autonomous
-from bifurcation.analysis.reproduction import reproduction_number
 from bifurcation.analysis.search import Search
+from bifurcation.epidemic.reproduction import reproduction_number
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names
 from bifurcation.language.symbolic import symbolic
