@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "analysis.continuation": ("continue_curve", "continue_equilibrium"),
+    "steady.continuation": ("continue_curve", "continue_equilibrium"),
     "analysis.cycle_search": ("find_cycle",),
     "analysis.cycles": ("continue_cycles",),
     "analysis.diagram": ("diagram",),
     "analysis.elasticities": ("elasticities",),
-    "analysis.equilibria": ("characteristic_roots", "equilibria", "equilibrium"),
+    "steady.equilibria": ("characteristic_roots", "equilibria", "equilibrium"),
     "epidemic.formula": ("reproduction_formula",),
-    "analysis.polynomials": ("delay_crossings", "routh_hurwitz"),
+    "steady.polynomials": ("delay_crossings", "routh_hurwitz"),
     "epidemic.reproduction": ("reproduction_number",),
     "analysis.simulation": ("simulate",),
     "analysis.threshold": ("threshold",),
-    "analysis.tracking": ("track_eigenvalues",),
+    "steady.tracking": ("track_eigenvalues",),
     "errors": ("BifurcationError", "BifurcationWarning", "ConvergenceError", "ModelError", "StorageError"),
     "formats.observations": ("read_observations",),
     "formats.pydstool": ("cross_check", "from_pydstool", "to_pydstool"),
@@ -31,11 +31,11 @@ _HOMES = {
     "maps.surfaces": ("solve_parameter", "surface"),
     "formats.files": ("catalogue", "load_model"),
     "model.model": ("Model",),
-    "results.branch": ("Branch", "Diagram"),
+    "steady.branch": ("Branch", "Diagram"),
     "results.epidemic": ("Threshold",),
     "results.grids": ("StabilityMap",),
     "results.runs": ("Trajectory",),
-    "results.solutions": ("Cycle", "Equilibrium", "Kind", "SpecialPoint"),
+    "steady.solutions": ("Cycle", "Equilibrium", "Kind", "SpecialPoint"),
     "storage.hdf5": ("load", "save"),
     "uncertainty.calibration": ("fit",),
     "uncertainty.correlation": ("prcc",),
@@ -47,16 +47,12 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
-    from bifurcation.analysis.continuation import continue_curve, continue_equilibrium
     from bifurcation.analysis.cycle_search import find_cycle
     from bifurcation.analysis.cycles import continue_cycles
     from bifurcation.analysis.diagram import diagram
     from bifurcation.analysis.elasticities import elasticities
-    from bifurcation.analysis.equilibria import characteristic_roots, equilibria, equilibrium
-    from bifurcation.analysis.polynomials import delay_crossings, routh_hurwitz
     from bifurcation.analysis.simulation import simulate
     from bifurcation.analysis.threshold import threshold
-    from bifurcation.analysis.tracking import track_eigenvalues
     from bifurcation.epidemic.formula import reproduction_formula
     from bifurcation.epidemic.reproduction import reproduction_number
     from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError, ModelError, StorageError
@@ -66,11 +62,15 @@ if TYPE_CHECKING:
     from bifurcation.maps.stability import stability_map
     from bifurcation.maps.surfaces import solve_parameter, surface
     from bifurcation.model.model import Model
-    from bifurcation.results.branch import Branch, Diagram
     from bifurcation.results.epidemic import Threshold
     from bifurcation.results.grids import StabilityMap
     from bifurcation.results.runs import Trajectory
-    from bifurcation.results.solutions import Cycle, Equilibrium, Kind, SpecialPoint
+    from bifurcation.steady.branch import Branch, Diagram
+    from bifurcation.steady.continuation import continue_curve, continue_equilibrium
+    from bifurcation.steady.equilibria import characteristic_roots, equilibria, equilibrium
+    from bifurcation.steady.polynomials import delay_crossings, routh_hurwitz
+    from bifurcation.steady.solutions import Cycle, Equilibrium, Kind, SpecialPoint
+    from bifurcation.steady.tracking import track_eigenvalues
     from bifurcation.storage.hdf5 import load, save
     from bifurcation.uncertainty.calibration import fit
     from bifurcation.uncertainty.correlation import prcc

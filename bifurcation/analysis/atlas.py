@@ -5,14 +5,14 @@ from __future__ import annotations
 import warnings
 
 from bifurcation.analysis.arguments import numerical, ranges, require_autonomous, spread
-from bifurcation.analysis.branches import announce, steady_branch
-from bifurcation.analysis.continuation import curve_path
 from bifurcation.analysis.diagram import diagram
 from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError
 from bifurcation.model.model import Model
-from bifurcation.results.branch import Branch
-from bifurcation.results.solutions import SpecialPoint
-from bifurcation.systems.steady import Ranges
+from bifurcation.steady.branch import Branch
+from bifurcation.steady.continuation import curve_path
+from bifurcation.steady.paths import announce, steady_branch
+from bifurcation.steady.solutions import SpecialPoint
+from bifurcation.steady.systems.base import Ranges
 
 _SLICES = (0.07, 0.48, 0.93)
 

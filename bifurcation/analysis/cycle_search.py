@@ -7,8 +7,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require_model
-from bifurcation.analysis.branches import announce
-from bifurcation.analysis.equilibria import natural_start, with_totals
 from bifurcation.analysis.orbits import cycle_of, cycle_system
 from bifurcation.analysis.simulation import run
 from bifurcation.errors import ConvergenceError, ModelError
@@ -16,8 +14,10 @@ from bifurcation.model.compiled import laws_of, raw_field
 from bifurcation.model.forcing import require_periodic
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
-from bifurcation.results.solutions import Cycle, Solution
-from bifurcation.systems.steady import sizes_at
+from bifurcation.steady.equilibria import natural_start, with_totals
+from bifurcation.steady.paths import announce
+from bifurcation.steady.solutions import Cycle, Solution
+from bifurcation.steady.systems.base import sizes_at
 from continuation.arrays import Array
 from continuation.cycles import CycleSystem
 from continuation.integration import Run

@@ -8,17 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require, require_inside
-from bifurcation.analysis.branches import announce, steady_point
-from bifurcation.analysis.equilibria import characteristic_of
 from bifurcation.analysis.orbits import Rows, S, cycle_system, make_cycle, system_of_cycle
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.model.compiled import field_of
 from bifurcation.model.specification import number
-from bifurcation.results.branch import CYCLES, Branch
-from bifurcation.results.solutions import NO_FEASIBLE_CYCLES, Cycle, Kind, SpecialPoint
-from bifurcation.systems.curves import HopfSystem
-from bifurcation.systems.equilibria import EquilibriumSystem
-from bifurcation.systems.steady import Ranges, sizes_at
+from bifurcation.steady.branch import CYCLES, Branch
+from bifurcation.steady.equilibria import characteristic_of
+from bifurcation.steady.paths import announce, steady_point
+from bifurcation.steady.solutions import NO_FEASIBLE_CYCLES, Cycle, Kind, SpecialPoint
+from bifurcation.steady.systems.base import Ranges, sizes_at
+from bifurcation.steady.systems.curves import HopfSystem
+from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from continuation.arrays import Array
 from continuation.cycles import SHRUNK, SMALL_AMPLITUDE, CycleSystem
 from continuation.follower import CLOSED, Path, follow, follow_both_ways

@@ -8,18 +8,18 @@ from itertools import pairwise
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require_autonomous, spread, state_bounds
-from bifurcation.analysis.branches import SETTINGS, announce, steady_branch
-from bifurcation.analysis.continuation import leave_branch_point
-from bifurcation.analysis.equilibria import with_totals
-from bifurcation.analysis.search import Search
-from bifurcation.analysis.windows import follow_equilibria
 from bifurcation.errors import BifurcationError, ConvergenceError
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.results.branch import Diagram
-from bifurcation.results.solutions import SpecialPoint
-from bifurcation.systems.equilibria import EquilibriumSystem
-from bifurcation.systems.steady import Ranges
+from bifurcation.steady.branch import Diagram
+from bifurcation.steady.continuation import leave_branch_point
+from bifurcation.steady.equilibria import with_totals
+from bifurcation.steady.paths import SETTINGS, announce, steady_branch
+from bifurcation.steady.search import Search
+from bifurcation.steady.solutions import SpecialPoint
+from bifurcation.steady.systems.base import Ranges
+from bifurcation.steady.systems.equilibria import EquilibriumSystem
+from bifurcation.steady.windows import follow_equilibria
 from continuation.arrays import Array
 from continuation.events import GUARD_NOISE
 from continuation.follower import Path

@@ -8,9 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require
-from bifurcation.analysis.continuation import curve_unknowns
-from bifurcation.analysis.equilibria import equilibrium, require_steady
-from bifurcation.analysis.search import Search
 from bifurcation.epidemic.reproduction import infection_field, next_generation, reproduction_number
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.language import derivatives, graph
@@ -19,10 +16,13 @@ from bifurcation.maps.surfaces import R0, quantity_graph
 from bifurcation.model.compiled import field_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.results.epidemic import Elasticities
-from bifurcation.results.solutions import Equilibrium, SpecialPoint
 from bifurcation.results.values import r0_name
-from bifurcation.systems.curves import CURVE_SYSTEMS, BranchPointSystem
-from bifurcation.systems.steady import sizes_at
+from bifurcation.steady.continuation import curve_unknowns
+from bifurcation.steady.equilibria import equilibrium, require_steady
+from bifurcation.steady.search import Search
+from bifurcation.steady.solutions import Equilibrium, SpecialPoint
+from bifurcation.steady.systems.base import sizes_at
+from bifurcation.steady.systems.curves import CURVE_SYSTEMS, BranchPointSystem
 from continuation.arrays import Array
 
 

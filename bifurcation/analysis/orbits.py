@@ -7,17 +7,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from bifurcation.analysis.branches import SETTINGS, doubts, special_events
 from bifurcation.errors import ModelError
 from bifurcation.language import graph
 from bifurcation.language.names import Names
 from bifurcation.model import forcing
 from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model
-from bifurcation.results.branch import Branch
-from bifurcation.results.solutions import Cycle, Kind, SpecialPoint, along
 from bifurcation.results.values import named
-from bifurcation.systems.steady import Ranges, invariant_zeros, limits_of, sizes_at, state_names
+from bifurcation.steady.branch import Branch
+from bifurcation.steady.paths import SETTINGS, doubts, special_events
+from bifurcation.steady.solutions import Cycle, Kind, SpecialPoint, along
+from bifurcation.steady.systems.base import Ranges, invariant_zeros, limits_of, sizes_at, state_names
 from continuation.arrays import Array
 from continuation.cycles import MESH_TOLERANCE, CycleSystem
 from continuation.follower import Path

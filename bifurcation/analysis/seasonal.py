@@ -12,15 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.analysis.cycle_search import search_cycle
-from bifurcation.analysis.equilibria import with_totals
 from bifurcation.analysis.orbits import system_of_cycle
-from bifurcation.analysis.search import Search
 from bifurcation.epidemic.reproduction import check_closed, check_split, infection_field
 from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.model.compiled import raw_field
 from bifurcation.model.forcing import require_periodic
 from bifurcation.model.model import Model
-from bifurcation.results.solutions import Cycle
+from bifurcation.steady.equilibria import with_totals
+from bifurcation.steady.search import Search
+from bifurcation.steady.solutions import Cycle
 from continuation.arrays import Array
 from continuation.cycles import CycleSystem
 from continuation.mesh import Mesh

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numbers, numerical, require, require_model
-from bifurcation.analysis.branches import announce
 from bifurcation.errors import ModelError
 from bifurcation.language import graph
 from bifurcation.language.names import Names, canonical
@@ -18,8 +17,9 @@ from bifurcation.model.compiled import program_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
 from bifurcation.results.runs import Trajectory
-from bifurcation.results.solutions import Solution
-from bifurcation.systems.steady import invariant_zeros, state_names
+from bifurcation.steady.paths import announce
+from bifurcation.steady.solutions import Solution
+from bifurcation.steady.systems.base import invariant_zeros, state_names
 from continuation.arrays import Array
 from continuation.integration import Phase, Run, integrate
 from continuation.scales import natural_sizes

@@ -7,21 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require_model
-from bifurcation.analysis.branches import announce, steady_branch
-from bifurcation.analysis.continuation import leave_branch_point
-from bifurcation.analysis.search import Search
-from bifurcation.analysis.windows import follow_equilibria
 from bifurcation.epidemic.reproduction import reproduction_number, reproduction_numbers, require_new_infections
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.language.names import Names
 from bifurcation.maps.surfaces import crossings
 from bifurcation.model.model import Model
-from bifurcation.results.branch import Branch
 from bifurcation.results.epidemic import Threshold
-from bifurcation.results.solutions import Kind, SpecialPoint
 from bifurcation.results.values import named, r0_name
-from bifurcation.systems.equilibria import EquilibriumSystem
-from bifurcation.systems.steady import Ranges
+from bifurcation.steady.branch import Branch
+from bifurcation.steady.continuation import leave_branch_point
+from bifurcation.steady.paths import announce, steady_branch
+from bifurcation.steady.search import Search
+from bifurcation.steady.solutions import Kind, SpecialPoint
+from bifurcation.steady.systems.base import Ranges
+from bifurcation.steady.systems.equilibria import EquilibriumSystem
+from bifurcation.steady.windows import follow_equilibria
 from continuation.arrays import Array
 from delay.roots import spectrum_of
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require_autonomous
-from bifurcation.analysis.search import Search
 from bifurcation.epidemic.reproduction import reproduction_number
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names
@@ -15,6 +14,7 @@ from bifurcation.language.symbolic import symbolic
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
 from bifurcation.results.epidemic import Formula
+from bifurcation.steady.search import Search
 from continuation.arrays import Array
 
 _MOST_INFECTED, _MOST_UNINFECTED, _MOST_NODES = 6, 4, 400  # beyond these the algebra takes long, and gives pages

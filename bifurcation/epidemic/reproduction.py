@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require_model
-from bifurcation.analysis.equilibria import characteristic_of, with_totals
-from bifurcation.analysis.search import Search
 from bifurcation.errors import ModelError
 from bifurcation.model.compiled import field_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.results.values import parameter_rows
-from bifurcation.systems.steady import state_names
+from bifurcation.steady.equilibria import characteristic_of, with_totals
+from bifurcation.steady.search import Search
+from bifurcation.steady.systems.base import state_names
 from continuation import steady
 from continuation.arrays import Array
 from continuation.field import Field

@@ -17,15 +17,15 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import require, require_model
-from bifurcation.analysis.equilibria import characteristic_of
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.formats import translation
 from bifurcation.language import syntax
 from bifurcation.language.syntax import Call, PlacedError, Tree
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
-from bifurcation.results.branch import EQUILIBRIA, Branch
 from bifurcation.results.statistics import Comparison
+from bifurcation.steady.branch import EQUILIBRIA, Branch
+from bifurcation.steady.equilibria import characteristic_of
 
 _OUR_FUNCTIONS = {
     "if": "where",

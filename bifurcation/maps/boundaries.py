@@ -8,15 +8,15 @@ import numpy as np
 
 from bifurcation.analysis.arguments import numerical
 from bifurcation.analysis.atlas import passes_through
-from bifurcation.analysis.branches import announce, steady_branch
-from bifurcation.analysis.continuation import curve_path, equilibrium_path
-from bifurcation.analysis.equilibria import equilibrium
 from bifurcation.errors import BifurcationError, ModelError
-from bifurcation.results.branch import Branch
 from bifurcation.results.grids import StabilityMap, Status
 from bifurcation.results.smoothing import smoothed
-from bifurcation.results.solutions import SpecialPoint
-from bifurcation.systems.equilibria import EquilibriumSystem
+from bifurcation.steady.branch import Branch
+from bifurcation.steady.continuation import curve_path, equilibrium_path
+from bifurcation.steady.equilibria import equilibrium
+from bifurcation.steady.paths import announce, steady_branch
+from bifurcation.steady.solutions import SpecialPoint
+from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from continuation.arrays import Array
 
 _MOST_ATTEMPTS = 150

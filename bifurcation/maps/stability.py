@@ -10,9 +10,6 @@ import numpy as np
 
 from bifurcation import limits
 from bifurcation.analysis.arguments import numerical, require_autonomous
-from bifurcation.analysis.branches import announce
-from bifurcation.analysis.equilibria import STARTS, Start, equilibrium, natural_start, with_totals
-from bifurcation.analysis.search import Search
 from bifurcation.epidemic.reproduction import require_new_infections
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.formats.text import FilePath
@@ -24,6 +21,9 @@ from bifurcation.model.model import Model
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank
 from bifurcation.results.grids import StabilityMap, Status
+from bifurcation.steady.equilibria import STARTS, Start, equilibrium, natural_start, with_totals
+from bifurcation.steady.paths import announce
+from bifurcation.steady.search import Search
 
 
 @numerical

@@ -9,12 +9,12 @@ from itertools import pairwise, product
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical
-from bifurcation.analysis.search import ENDEMIC_METHODS, GENERAL_METHODS, Search
 from bifurcation.epidemic.reproduction import reproduction_numbers
 from bifurcation.maps.surfaces import cell_parameters
 from bifurcation.model.compiled import share_laws
 from bifurcation.model.model import Model
 from bifurcation.results.grids import Status
+from bifurcation.steady.search import ENDEMIC_METHODS, GENERAL_METHODS, Search
 from continuation import flood, steady
 from continuation.arrays import Array
 from delay.rightmost import rightmost_roots

@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from bifurcation.errors import ModelError
 from bifurcation.plotting import style
 from bifurcation.plotting.spectra import plot_multipliers
-from bifurcation.results.branch import EQUILIBRIA, Branch, Diagram
 from bifurcation.results.epidemic import Threshold
 from bifurcation.results.smoothing import smoothed
-from bifurcation.results.solutions import NO_FEASIBLE_CYCLES, SpecialPoint
 from bifurcation.results.values import r0_name
+from bifurcation.steady.branch import EQUILIBRIA, Branch, Diagram
+from bifurcation.steady.solutions import NO_FEASIBLE_CYCLES, SpecialPoint
 from continuation.arrays import Array
 
 # kind -> tag, name, marker

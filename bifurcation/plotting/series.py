@@ -11,7 +11,7 @@ from bifurcation.errors import ModelError
 from bifurcation.plotting import style
 from bifurcation.plotting.spectra import plot_multipliers
 from bifurcation.results.runs import Ensemble, Trajectory
-from bifurcation.results.solutions import Cycle
+from bifurcation.steady.solutions import Cycle
 
 _MOST_RUNS_DRAWN = 60
 

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bifurcation.plotting import style
-from bifurcation.results.roots import EigenvaluePaths
-from bifurcation.results.solutions import Cycle
+from bifurcation.steady.roots import EigenvaluePaths
+from bifurcation.steady.solutions import Cycle
 from continuation.arrays import Array
 
 

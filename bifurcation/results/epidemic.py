@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
 from bifurcation.results.base import Result, Table, joined
-from bifurcation.results.branch import Branch, bistable_ranges
-from bifurcation.results.solutions import SpecialPoint
+from bifurcation.steady.branch import Branch, bistable_ranges
+from bifurcation.steady.solutions import SpecialPoint
 from continuation.arrays import Array
 
 

@@ -13,8 +13,8 @@ from bifurcation.errors import UnknownNameError, suggestion
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
 from bifurcation.results.base import Result, Table, joined
-from bifurcation.results.branch import Branch, r0_column
 from bifurcation.results.values import is_r0
+from bifurcation.steady.branch import Branch, r0_column
 from continuation.arrays import Array
 
 

@@ -16,7 +16,7 @@ from bifurcation.formats.text import FilePath, replacing, write_text
 from bifurcation.language.names import ascii_name
 from bifurcation.model.model import Model
 from bifurcation.results.base import Result, Table
-from bifurcation.results.roots import EigenvaluePaths
+from bifurcation.steady.roots import EigenvaluePaths
 
 _DERIVED = ("parameters", "period", "minimum", "maximum", "status", "bistable", "absent_share")
 

@@ -13,8 +13,9 @@ from bifurcation.errors import StorageError
 from bifurcation.formats.files import read_toml
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.results import branch, epidemic, grids, roots, runs, solutions, statistics
+from bifurcation.results import epidemic, grids, runs, statistics
 from bifurcation.results.base import Blank, Result
+from bifurcation.steady import branch, roots, solutions
 
 TYPES: dict[str, Any] = {
     kind.__name__: kind

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require, require_model, spread, whole_number
-from bifurcation.analysis.branches import announce
 from bifurcation.analysis.simulation import simulate, with_integrals
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
 from bifurcation.formats.observations import read_observations
@@ -22,6 +21,7 @@ from bifurcation.model.model import Model
 from bifurcation.model.specification import number
 from bifurcation.results.base import joined
 from bifurcation.results.statistics import Fit
+from bifurcation.steady.paths import announce
 from bifurcation.uncertainty.sampling import latin_hypercube
 from continuation.arrays import Array
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require, require_inside
-from bifurcation.analysis.branches import announce, special_events
 from bifurcation.analysis.diagram import Explorer
 from bifurcation.errors import BifurcationError, ModelError
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank
-from bifurcation.results.solutions import SpecialPoint
 from bifurcation.results.statistics import PointDistribution
-from bifurcation.systems.curves import CURVE_SYSTEMS
-from bifurcation.systems.steady import Ranges
+from bifurcation.steady.paths import announce, special_events
+from bifurcation.steady.solutions import SpecialPoint
+from bifurcation.steady.systems.base import Ranges
+from bifurcation.steady.systems.curves import CURVE_SYSTEMS
 from bifurcation.uncertainty.sampling import batches, drawn
 from continuation.arrays import Array
 

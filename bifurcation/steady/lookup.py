@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical
-from bifurcation.analysis.branches import announce, steady_point
-from bifurcation.analysis.equilibria import make_equilibrium
 from bifurcation.analysis.orbits import cycle_of, cycle_point, system_of_cycle
 from bifurcation.errors import ConvergenceError
 from bifurcation.language.names import canonical
 from bifurcation.model.specification import number
-from bifurcation.results.branch import CYCLES, EQUILIBRIA, Branch
-from bifurcation.results.solutions import Cycle, Kind, SpecialPoint
 from bifurcation.results.values import is_r0
-from bifurcation.systems.curves import CURVE_SYSTEMS
-from bifurcation.systems.equilibria import EquilibriumSystem
-from bifurcation.systems.steady import SteadySystem
+from bifurcation.steady.branch import CYCLES, EQUILIBRIA, Branch
+from bifurcation.steady.equilibria import make_equilibrium
+from bifurcation.steady.paths import announce, steady_point
+from bifurcation.steady.solutions import Cycle, Kind, SpecialPoint
+from bifurcation.steady.systems.base import SteadySystem
+from bifurcation.steady.systems.curves import CURVE_SYSTEMS
+from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from continuation.arrays import Array
 from continuation.cycle_curves import CycleCurveSystem
 from continuation.cycles import CycleSystem

@@ -7,15 +7,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require, require_autonomous
-from bifurcation.analysis.search import Search
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
 from bifurcation.language.names import canonical
 from bifurcation.model.compiled import field_of, laws_of
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
-from bifurcation.results.roots import Roots
-from bifurcation.results.solutions import Equilibrium, Solution, SpecialPoint
 from bifurcation.results.values import named
+from bifurcation.steady.roots import Roots
+from bifurcation.steady.search import Search
+from bifurcation.steady.solutions import Equilibrium, Solution, SpecialPoint
 from continuation.arrays import Array
 from delay.characteristic import Characteristic
 from delay.roots import roots_right_of, spectrum_of, without_artificial

@@ -10,11 +10,11 @@ import numpy as np
 from bifurcation.errors import warn
 from bifurcation.language.names import Names
 from bifurcation.results.base import assignments
-from bifurcation.results.branch import EQUILIBRIA, Branch
-from bifurcation.results.solutions import NO_FEASIBLE_CYCLES, Kind, SpecialPoint
 from bifurcation.results.values import named
-from bifurcation.systems.curves import HopfSystem
-from bifurcation.systems.steady import Ranges, SteadySystem
+from bifurcation.steady.branch import EQUILIBRIA, Branch
+from bifurcation.steady.solutions import NO_FEASIBLE_CYCLES, Kind, SpecialPoint
+from bifurcation.steady.systems.base import Ranges, SteadySystem
+from bifurcation.steady.systems.curves import HopfSystem
 from continuation import follower
 from continuation.follower import Path
 from continuation.system import STEP_TOLERANCE, TIGHT_TOLERANCE, Event, Node

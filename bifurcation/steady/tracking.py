@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require, whole_number
-from bifurcation.analysis.lookup import steady_system, steady_unknowns
 from bifurcation.errors import BifurcationError, ModelError
-from bifurcation.results.branch import Branch
-from bifurcation.results.roots import EigenvaluePaths
-from bifurcation.systems.steady import SteadySystem
+from bifurcation.steady.branch import Branch
+from bifurcation.steady.lookup import steady_system, steady_unknowns
+from bifurcation.steady.roots import EigenvaluePaths
+from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
 from continuation.segment import chord_between
 from delay.roots import MAX_ROOTS, moved_roots, spectrum_of

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from bifurcation.analysis.arguments import numerical
-from bifurcation.analysis.equilibria import characteristic_of, require_steady
 from bifurcation.errors import ModelError
 from bifurcation.model.compiled import field_of
 from bifurcation.results.epidemic import RouthHurwitz
-from bifurcation.results.solutions import Equilibrium
+from bifurcation.steady.equilibria import characteristic_of, require_steady
+from bifurcation.steady.solutions import Equilibrium
 from continuation.arrays import Array
 
 _MOST_STATES = 20

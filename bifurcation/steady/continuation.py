@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require, require_inside, state_bounds
-from bifurcation.analysis.branches import announce, steady_branch
-from bifurcation.analysis.equilibria import require_steady
-from bifurcation.analysis.windows import follow_equilibria
 from bifurcation.errors import ConvergenceError, ModelError
-from bifurcation.results.branch import Branch
-from bifurcation.results.solutions import Equilibrium, Kind, SpecialPoint
-from bifurcation.systems.curves import CURVE_SYSTEMS, BranchPointSystem
-from bifurcation.systems.equilibria import EquilibriumSystem
-from bifurcation.systems.steady import Ranges
+from bifurcation.steady.branch import Branch
+from bifurcation.steady.equilibria import require_steady
+from bifurcation.steady.paths import announce, steady_branch
+from bifurcation.steady.solutions import Equilibrium, Kind, SpecialPoint
+from bifurcation.steady.systems.base import Ranges
+from bifurcation.steady.systems.curves import CURVE_SYSTEMS, BranchPointSystem
+from bifurcation.steady.systems.equilibria import EquilibriumSystem
+from bifurcation.steady.windows import follow_equilibria
 from continuation.arrays import Array
 from continuation.events import GUARD_NOISE
 from continuation.follower import Path, follow_both_ways

@@ -12,8 +12,8 @@ from bifurcation.errors import ModelError
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
 from bifurcation.results.base import Result, Table, joined, stacked
-from bifurcation.results.solutions import Cycle, SpecialPoint
 from bifurcation.results.values import is_r0, r0_name, read
+from bifurcation.steady.solutions import Cycle, SpecialPoint
 from continuation.arrays import Array
 
 EQUILIBRIA, CYCLES = "equilibria", "cycles"
@@ -82,7 +82,7 @@ class Branch(Result):
 
     def at(self, /, **value: float) -> list[Any]:
         """The solutions at which one parameter, or another column, has exactly this value."""
-        from bifurcation.analysis.lookup import solutions_at
+        from bifurcation.steady.lookup import solutions_at
 
         if len(value) != 1:
             raise ModelError(f"give one name and its value, as in at({next(iter(self.vary))}=1.5)")

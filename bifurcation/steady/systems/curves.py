@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from bifurcation.systems.steady import SteadySystem
+from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bifurcation.systems.steady import SteadySystem
+from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
 from continuation.system import Node
 

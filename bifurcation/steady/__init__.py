@@ -1,0 +1,1 @@
+"""Equilibria: their search, their branches, and the curves of their bifurcations."""
