@@ -21,7 +21,7 @@ _HOMES = {
     "epidemic.formula": ("reproduction_formula",),
     "steady.polynomials": ("delay_crossings", "routh_hurwitz"),
     "epidemic.reproduction": ("reproduction_number",),
-    "analysis.simulation": ("simulate",),
+    "dynamics.simulation": ("simulate",),
     "analysis.threshold": ("threshold",),
     "steady.tracking": ("track_eigenvalues",),
     "errors": ("BifurcationError", "BifurcationWarning", "ConvergenceError", "ModelError", "StorageError"),
@@ -34,7 +34,7 @@ _HOMES = {
     "steady.branch": ("Branch", "Diagram"),
     "results.epidemic": ("Threshold",),
     "results.grids": ("StabilityMap",),
-    "results.runs": ("Trajectory",),
+    "dynamics.trajectory": ("Trajectory",),
     "steady.solutions": ("Cycle", "Equilibrium", "Kind", "SpecialPoint"),
     "storage.hdf5": ("load", "save"),
     "uncertainty.calibration": ("fit",),
@@ -51,8 +51,9 @@ if TYPE_CHECKING:
     from bifurcation.analysis.cycles import continue_cycles
     from bifurcation.analysis.diagram import diagram
     from bifurcation.analysis.elasticities import elasticities
-    from bifurcation.analysis.simulation import simulate
     from bifurcation.analysis.threshold import threshold
+    from bifurcation.dynamics.simulation import simulate
+    from bifurcation.dynamics.trajectory import Trajectory
     from bifurcation.epidemic.formula import reproduction_formula
     from bifurcation.epidemic.reproduction import reproduction_number
     from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError, ModelError, StorageError
@@ -64,7 +65,6 @@ if TYPE_CHECKING:
     from bifurcation.model.model import Model
     from bifurcation.results.epidemic import Threshold
     from bifurcation.results.grids import StabilityMap
-    from bifurcation.results.runs import Trajectory
     from bifurcation.steady.branch import Branch, Diagram
     from bifurcation.steady.continuation import continue_curve, continue_equilibrium
     from bifurcation.steady.equilibria import characteristic_roots, equilibria, equilibrium

@@ -8,7 +8,7 @@ import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require_model
 from bifurcation.analysis.orbits import cycle_of, cycle_system
-from bifurcation.analysis.simulation import run
+from bifurcation.dynamics.simulation import run
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.model.compiled import laws_of, raw_field
 from bifurcation.model.forcing import require_periodic

@@ -7,10 +7,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from bifurcation.dynamics.trajectory import Ensemble, Trajectory
 from bifurcation.errors import ModelError
 from bifurcation.plotting import style
 from bifurcation.plotting.spectra import plot_multipliers
-from bifurcation.results.runs import Ensemble, Trajectory
 from bifurcation.steady.solutions import Cycle
 
 _MOST_RUNS_DRAWN = 60

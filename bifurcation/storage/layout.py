@@ -9,11 +9,12 @@ from urllib.parse import quote, unquote
 import h5py
 import numpy as np
 
+from bifurcation.dynamics import trajectory as runs
 from bifurcation.errors import StorageError
 from bifurcation.formats.files import read_toml
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.results import epidemic, grids, runs, statistics
+from bifurcation.results import epidemic, grids, statistics
 from bifurcation.results.base import Blank, Result
 from bifurcation.steady import branch, roots, solutions
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require, require_model, spread, whole_number
-from bifurcation.analysis.simulation import simulate, with_integrals
+from bifurcation.dynamics.simulation import simulate, with_integrals
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
 from bifurcation.formats.observations import read_observations
 from bifurcation.language.names import Names, canonical

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require
+from bifurcation.dynamics.trajectory import Ensemble
 from bifurcation.errors import ModelError
 from bifurcation.language.names import Names
-from bifurcation.results.runs import Ensemble
 from bifurcation.results.statistics import Correlations
 
 

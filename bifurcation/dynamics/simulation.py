@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numbers, numerical, require, require_model
+from bifurcation.dynamics.trajectory import Trajectory
 from bifurcation.errors import ModelError
 from bifurcation.language import graph
 from bifurcation.language.names import Names, canonical
@@ -16,7 +17,6 @@ from bifurcation.model import forcing
 from bifurcation.model.compiled import program_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
-from bifurcation.results.runs import Trajectory
 from bifurcation.steady.paths import announce
 from bifurcation.steady.solutions import Solution
 from bifurcation.steady.systems.base import invariant_zeros, state_names
