@@ -50,8 +50,8 @@ def _stored_map(side: int) -> None:
 
 def _mesh(intervals: int) -> None:
     """Twenty Newton steps with multipliers, on a mesh of a given size."""
-    from bifurcation.analysis.orbits import cycle_system
-    from continuation.cycles import CycleSystem
+    from bifurcation.cycles.orbits import cycle_system
+    from bifurcation.cycles.systems.cycles import CycleSystem
     from continuation.mesh import Mesh
 
     model, mesh = bf.load_model("information_vaccination"), Mesh.uniform(intervals)

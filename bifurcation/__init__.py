@@ -13,8 +13,8 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "steady.continuation": ("continue_curve", "continue_equilibrium"),
-    "analysis.cycle_search": ("find_cycle",),
-    "analysis.cycles": ("continue_cycles",),
+    "cycles.search": ("find_cycle",),
+    "cycles.branches": ("continue_cycles",),
     "analysis.diagram": ("diagram",),
     "analysis.elasticities": ("elasticities",),
     "steady.equilibria": ("characteristic_roots", "equilibria", "equilibrium"),
@@ -47,11 +47,11 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
-    from bifurcation.analysis.cycle_search import find_cycle
-    from bifurcation.analysis.cycles import continue_cycles
     from bifurcation.analysis.diagram import diagram
     from bifurcation.analysis.elasticities import elasticities
     from bifurcation.analysis.threshold import threshold
+    from bifurcation.cycles.branches import continue_cycles
+    from bifurcation.cycles.search import find_cycle
     from bifurcation.dynamics.simulation import simulate
     from bifurcation.dynamics.trajectory import Trajectory
     from bifurcation.epidemic.formula import reproduction_formula

@@ -45,7 +45,7 @@ def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bo
     points = explorer.distinct([point for branch in branches for point in branch.points])
     notes = list(dict.fromkeys(explorer.notes))
     if cycles:
-        from bifurcation.analysis.cycles import cycles_of_hopf_points
+        from bifurcation.cycles.branches import cycles_of_hopf_points
 
         for branch in cycles_of_hopf_points(points, explorer.vary, notes):
             branches.append(branch)

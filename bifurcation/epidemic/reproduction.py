@@ -31,7 +31,7 @@ def reproduction_number(model: Model) -> float:
     """R0: the spectral radius of the next-generation matrix, or of the next-generation operator of a forced model."""
     require_new_infections(model)
     if model.forcing_period is not None:
-        from bifurcation.analysis.seasonal import periodic_reproduction_number
+        from bifurcation.cycles.seasonal import periodic_reproduction_number
 
         return periodic_reproduction_number(model)
     x = Search(with_totals(model, None)).required_disease_free()

@@ -109,7 +109,7 @@ def continue_curve(point: SpecialPoint, vary: Ranges) -> Branch:
     require(point, SpecialPoint, "a SpecialPoint, such as branch.points[0]")
     vary = ranges(point.model, vary, 2)
     if point.cycle is not None or point.kind == Kind.GENERALIZED_HOPF:
-        from bifurcation.analysis.cycle_curves import continue_cycle_curve
+        from bifurcation.cycles.curves import continue_cycle_curve
 
         branch = continue_cycle_curve(point, vary)
     else:

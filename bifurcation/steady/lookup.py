@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical
-from bifurcation.analysis.orbits import cycle_of, cycle_point, system_of_cycle
+from bifurcation.cycles.orbits import cycle_of, cycle_point, system_of_cycle
+from bifurcation.cycles.systems.curves import CycleCurveSystem
+from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.errors import ConvergenceError
 from bifurcation.language.names import canonical
 from bifurcation.model.specification import number
@@ -22,8 +24,6 @@ from bifurcation.steady.systems.base import SteadySystem
 from bifurcation.steady.systems.curves import CURVE_SYSTEMS
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from continuation.arrays import Array
-from continuation.cycle_curves import CycleCurveSystem
-from continuation.cycles import CycleSystem
 from continuation.follower import CLOSED
 from continuation.segment import Segment, chord_between
 from continuation.system import TIGHT_TOLERANCE, Event, Node, correct

@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
+from bifurcation.cycles.systems.cycles import CycleSystem
 from continuation.arrays import Array
-from continuation.cycles import CycleSystem
 from continuation.errors import ConvergenceError
 from continuation.mesh import Mesh
 from continuation.system import Event, Node, Spectrum, Step

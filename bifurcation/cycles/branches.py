@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require, require_inside
-from bifurcation.analysis.orbits import Rows, S, cycle_system, make_cycle, system_of_cycle
+from bifurcation.cycles.orbits import Rows, S, cycle_system, make_cycle, system_of_cycle
+from bifurcation.cycles.systems.cycles import SHRUNK, SMALL_AMPLITUDE, CycleSystem
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.model.compiled import field_of
 from bifurcation.model.specification import number
@@ -20,7 +21,6 @@ from bifurcation.steady.systems.base import Ranges, sizes_at
 from bifurcation.steady.systems.curves import HopfSystem
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from continuation.arrays import Array
-from continuation.cycles import SHRUNK, SMALL_AMPLITUDE, CycleSystem
 from continuation.follower import CLOSED, Path, follow, follow_both_ways
 from continuation.logs import to_coordinates, to_states
 from continuation.mesh import FEWEST_INTERVALS, Mesh

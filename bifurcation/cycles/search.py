@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, require_model
-from bifurcation.analysis.orbits import cycle_of, cycle_system
+from bifurcation.cycles.orbits import cycle_of, cycle_system
+from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.dynamics.simulation import run
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.model.compiled import laws_of, raw_field
@@ -19,7 +20,6 @@ from bifurcation.steady.paths import announce
 from bifurcation.steady.solutions import Cycle, Solution
 from bifurcation.steady.systems.base import sizes_at
 from continuation.arrays import Array
-from continuation.cycles import CycleSystem
 from continuation.integration import Run
 from continuation.logs import to_coordinates, to_states
 from continuation.mesh import Mesh

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import bifurcation as bf
-from bifurcation.analysis.orbits import cycle_system
-from continuation.cycles import CycleSystem
+from bifurcation.cycles.orbits import cycle_system
+from bifurcation.cycles.systems.cycles import CycleSystem
 from continuation.mesh import Mesh
 from continuation.orbit import Floquet
 from continuation.segment import find_zero

@@ -11,8 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.analysis.cycle_search import search_cycle
-from bifurcation.analysis.orbits import system_of_cycle
+from bifurcation.cycles.orbits import system_of_cycle
+from bifurcation.cycles.search import search_cycle
+from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.epidemic.reproduction import check_closed, check_split, infection_field
 from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.model.compiled import raw_field
@@ -22,7 +23,6 @@ from bifurcation.steady.equilibria import with_totals
 from bifurcation.steady.search import Search
 from bifurcation.steady.solutions import Cycle
 from continuation.arrays import Array
-from continuation.cycles import CycleSystem
 from continuation.mesh import Mesh
 from continuation.orbit import Orbit
 from continuation.segment import zero_between

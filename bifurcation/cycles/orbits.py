@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from bifurcation.cycles.systems.cycles import MESH_TOLERANCE, CycleSystem
 from bifurcation.errors import ModelError
 from bifurcation.language import graph
 from bifurcation.language.names import Names
@@ -19,7 +20,6 @@ from bifurcation.steady.paths import SETTINGS, doubts, special_events
 from bifurcation.steady.solutions import Cycle, Kind, SpecialPoint, along
 from bifurcation.steady.systems.base import Ranges, invariant_zeros, limits_of, sizes_at, state_names
 from continuation.arrays import Array
-from continuation.cycles import MESH_TOLERANCE, CycleSystem
 from continuation.follower import Path
 from continuation.logs import to_states
 from continuation.mesh import DEGREE, Mesh

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.analysis.arguments import require_inside
-from bifurcation.analysis.cycles import MAX_STEPS, PERIOD_GROWTH, hopf_start, leave, point_as_cycle
-from bifurcation.analysis.orbits import Rows, system_of_cycle
+from bifurcation.cycles.branches import MAX_STEPS, PERIOD_GROWTH, hopf_start, leave, point_as_cycle
+from bifurcation.cycles.orbits import Rows, system_of_cycle
+from bifurcation.cycles.systems.curves import CycleCurveSystem
+from bifurcation.cycles.systems.cycles import SHRUNK
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.continuation import curve_unknowns
 from bifurcation.steady.solutions import Kind, SpecialPoint
 from bifurcation.steady.systems.base import Ranges
 from bifurcation.steady.systems.curves import HopfSystem
-from continuation.cycle_curves import CycleCurveSystem
-from continuation.cycles import SHRUNK
 from continuation.follower import Path, follow, follow_both_ways
 from continuation.system import Ending, first_node
 

@@ -1,0 +1,1 @@
+"""Periodic orbits: their search, their branches, and the curves of their bifurcations."""

@@ -1,0 +1,1 @@
+"""Defining systems for the path follower: cycles and their bifurcation curves."""
