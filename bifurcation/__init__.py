@@ -15,14 +15,14 @@ _HOMES = {
     "steady.continuation": ("continue_curve", "continue_equilibrium"),
     "cycles.search": ("find_cycle",),
     "cycles.branches": ("continue_cycles",),
-    "analysis.diagram": ("diagram",),
+    "diagrams.diagram": ("diagram",),
     "analysis.elasticities": ("elasticities",),
     "steady.equilibria": ("characteristic_roots", "equilibria", "equilibrium"),
     "epidemic.formula": ("reproduction_formula",),
     "steady.polynomials": ("delay_crossings", "routh_hurwitz"),
     "epidemic.reproduction": ("reproduction_number",),
     "dynamics.simulation": ("simulate",),
-    "analysis.threshold": ("threshold",),
+    "diagrams.threshold": ("threshold",),
     "steady.tracking": ("track_eigenvalues",),
     "errors": ("BifurcationError", "BifurcationWarning", "ConvergenceError", "ModelError", "StorageError"),
     "formats.observations": ("read_observations",),
@@ -47,11 +47,11 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
-    from bifurcation.analysis.diagram import diagram
     from bifurcation.analysis.elasticities import elasticities
-    from bifurcation.analysis.threshold import threshold
     from bifurcation.cycles.branches import continue_cycles
     from bifurcation.cycles.search import find_cycle
+    from bifurcation.diagrams.diagram import diagram
+    from bifurcation.diagrams.threshold import threshold
     from bifurcation.dynamics.simulation import simulate
     from bifurcation.dynamics.trajectory import Trajectory
     from bifurcation.epidemic.formula import reproduction_formula

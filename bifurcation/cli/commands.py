@@ -95,7 +95,7 @@ def curves(
     model: ModelName, vary: Vary, settings: Settings = None, out: Out = None, plot: Plot = None, json: Json = False
 ) -> None:
     """Follow folds, Hopf points and branch points in two parameters."""
-    from bifurcation.analysis.atlas import all_curves
+    from bifurcation.diagrams.atlas import all_curves
 
     target = Output(out, plot, json)
     found = all_curves(options.model_of(model, settings), options.ranges_of(vary))

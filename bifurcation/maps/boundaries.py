@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical
-from bifurcation.analysis.atlas import passes_through
+from bifurcation.diagrams.atlas import passes_through
 from bifurcation.errors import BifurcationError, ModelError
 from bifurcation.results.grids import StabilityMap, Status
 from bifurcation.results.smoothing import smoothed

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bifurcation.analysis.arguments import numerical, ranges, require, require_inside
-from bifurcation.analysis.diagram import Explorer
+from bifurcation.diagrams.diagram import Explorer
 from bifurcation.errors import BifurcationError, ModelError
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 
 from bifurcation.analysis.arguments import numerical, ranges, require_autonomous, spread
-from bifurcation.analysis.diagram import diagram
+from bifurcation.diagrams.diagram import diagram
 from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError
 from bifurcation.model.model import Model
 from bifurcation.steady.branch import Branch

@@ -1,0 +1,1 @@
+"""Whatever searches a range for everything: diagrams, thresholds and curves."""
