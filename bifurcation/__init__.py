@@ -16,7 +16,7 @@ _HOMES = {
     "cycles.search": ("find_cycle",),
     "cycles.branches": ("continue_cycles",),
     "diagrams.diagram": ("diagram",),
-    "analysis.elasticities": ("elasticities",),
+    "uncertainty.elasticities": ("elasticities",),
     "steady.equilibria": ("characteristic_roots", "equilibria", "equilibrium"),
     "epidemic.formula": ("reproduction_formula",),
     "steady.polynomials": ("delay_crossings", "routh_hurwitz"),
@@ -47,7 +47,6 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
-    from bifurcation.analysis.elasticities import elasticities
     from bifurcation.cycles.branches import continue_cycles
     from bifurcation.cycles.search import find_cycle
     from bifurcation.diagrams.diagram import diagram
@@ -74,6 +73,7 @@ if TYPE_CHECKING:
     from bifurcation.storage.hdf5 import load, save
     from bifurcation.uncertainty.calibration import fit
     from bifurcation.uncertainty.correlation import prcc
+    from bifurcation.uncertainty.elasticities import elasticities
     from bifurcation.uncertainty.ensembles import ensemble
     from bifurcation.uncertainty.points import point_distribution
     from bifurcation.uncertainty.sampling import latin_hypercube
