@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from bifurcation.analysis.arguments import whole_number
 from bifurcation.errors import ModelError
+from bifurcation.model.arguments import whole_number
 
 Job = Callable[[Any], Any]
 _WORTH_PROCESSES = 4.0  # seconds of work; starting the workers costs about two

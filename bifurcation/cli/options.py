@@ -49,7 +49,7 @@ def ranges_of(texts: list[str] | None, option: str = "--vary") -> dict[str, Any]
 def axes_of(texts: list[str]) -> dict[str, Any]:
     import numpy as np
 
-    from bifurcation.analysis.arguments import span
+    from bifurcation.model.arguments import span
 
     axes, form = {}, "NAME=LOW:HIGH:COUNT, or NAME=LOW:HIGH:COUNT:log"
     for name, text in pairs("--vary", texts, form).items():

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, ranges, require, require_inside
 from bifurcation.cycles.orbits import Rows, S, cycle_system, make_cycle, system_of_cycle
 from bifurcation.cycles.systems.cycles import SHRUNK, SMALL_AMPLITUDE, CycleSystem
 from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.model.arguments import numerical, ranges, require, require_inside
 from bifurcation.model.compiled import field_of
 from bifurcation.model.specification import number
 from bifurcation.steady.branch import CYCLES, Branch

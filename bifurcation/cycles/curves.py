@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.analysis.arguments import require_inside
 from bifurcation.cycles.branches import MAX_STEPS, PERIOD_GROWTH, hopf_start, leave, point_as_cycle
 from bifurcation.cycles.orbits import Rows, system_of_cycle
 from bifurcation.cycles.systems.curves import CycleCurveSystem
 from bifurcation.cycles.systems.cycles import SHRUNK
 from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.model.arguments import require_inside
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.continuation import curve_unknowns
 from bifurcation.steady.solutions import Kind, SpecialPoint

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, require_model
 from bifurcation.cycles.orbits import cycle_of, cycle_system
 from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.dynamics.simulation import run
 from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.model.arguments import numerical, require_model
 from bifurcation.model.compiled import laws_of, raw_field
 from bifurcation.model.forcing import require_periodic
 from bifurcation.model.model import Model

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import warnings
 
-from bifurcation.analysis.arguments import numerical, ranges, require_autonomous, spread
 from bifurcation.diagrams.diagram import diagram
 from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError
+from bifurcation.model.arguments import numerical, ranges, require_autonomous, spread
 from bifurcation.model.model import Model
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.continuation import curve_path

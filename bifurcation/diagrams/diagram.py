@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, ranges, require_autonomous, spread, state_bounds
 from bifurcation.errors import BifurcationError, ConvergenceError
 from bifurcation.language.names import Names
+from bifurcation.model.arguments import numerical, ranges, require_autonomous, spread, state_bounds
 from bifurcation.model.model import Model
 from bifurcation.steady.branch import Diagram
 from bifurcation.steady.continuation import leave_branch_point

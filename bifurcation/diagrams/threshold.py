@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, ranges, require_model
 from bifurcation.epidemic.reproduction import reproduction_number, reproduction_numbers, require_new_infections
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.language.names import Names
 from bifurcation.maps.surfaces import crossings
+from bifurcation.model.arguments import numerical, ranges, require_model
 from bifurcation.model.model import Model
 from bifurcation.results.epidemic import Threshold
 from bifurcation.results.values import named, r0_name

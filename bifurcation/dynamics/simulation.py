@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numbers, numerical, require, require_model
 from bifurcation.dynamics.trajectory import Trajectory
 from bifurcation.errors import ModelError
 from bifurcation.language import graph
 from bifurcation.language.names import Names, canonical
 from bifurcation.language.symbolic import symbolic
 from bifurcation.model import forcing
+from bifurcation.model.arguments import numbers, numerical, require, require_model
 from bifurcation.model.compiled import program_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, require_autonomous
 from bifurcation.epidemic.reproduction import reproduction_number
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names
 from bifurcation.language.symbolic import symbolic
+from bifurcation.model.arguments import numerical, require_autonomous
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
 from bifurcation.results.epidemic import Formula

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, require_model
 from bifurcation.errors import ModelError
+from bifurcation.model.arguments import numerical, require_model
 from bifurcation.model.compiled import field_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.results.values import parameter_rows

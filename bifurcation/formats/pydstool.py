@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.analysis.arguments import require, require_model
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.formats import translation
 from bifurcation.language import syntax
 from bifurcation.language.syntax import Call, PlacedError, Tree
+from bifurcation.model.arguments import require, require_model
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
 from bifurcation.results.statistics import Comparison

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical
 from bifurcation.diagrams.atlas import passes_through
 from bifurcation.errors import BifurcationError, ModelError
+from bifurcation.model.arguments import numerical
 from bifurcation.results.grids import StabilityMap, Status
 from bifurcation.results.smoothing import smoothed
 from bifurcation.steady.branch import Branch

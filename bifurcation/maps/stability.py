@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from bifurcation import limits
-from bifurcation.analysis.arguments import numerical, require_autonomous
 from bifurcation.epidemic.reproduction import require_new_infections
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
 from bifurcation.maps.surfaces import grid_axes
 from bifurcation.maps.tiles import MapJob, split
+from bifurcation.model.arguments import numerical, require_autonomous
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
 from bifurcation.parallel import run_tiles

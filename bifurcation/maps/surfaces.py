@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bifurcation import limits
-from bifurcation.analysis.arguments import numbers, numerical, ranges, require_model, spread
 from bifurcation.epidemic.reproduction import reproduction_number, reproduction_numbers
 from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.language import graph
 from bifurcation.language.names import Names
+from bifurcation.model.arguments import numbers, numerical, ranges, require_model, spread
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
 from bifurcation.results.grids import Surface

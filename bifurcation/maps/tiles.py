@@ -8,9 +8,9 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical
 from bifurcation.epidemic.reproduction import reproduction_numbers
 from bifurcation.maps.surfaces import cell_parameters
+from bifurcation.model.arguments import numerical
 from bifurcation.model.compiled import share_laws
 from bifurcation.model.model import Model
 from bifurcation.results.grids import Status

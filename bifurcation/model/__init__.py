@@ -1,1 +1,1 @@
-"""The model language: parsing, exact derivatives and compilation."""
+"""A model: its specification, its structure and its compiled code."""

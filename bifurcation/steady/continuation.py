@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, ranges, require, require_inside, state_bounds
 from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.model.arguments import numerical, ranges, require, require_inside, state_bounds
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.equilibria import require_steady
 from bifurcation.steady.paths import announce, steady_branch

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, require, require_autonomous
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
 from bifurcation.language.names import canonical
+from bifurcation.model.arguments import numerical, require, require_autonomous
 from bifurcation.model.compiled import field_of, laws_of
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number

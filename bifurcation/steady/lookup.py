@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical
 from bifurcation.cycles.orbits import cycle_of, cycle_point, system_of_cycle
 from bifurcation.cycles.systems.curves import CycleCurveSystem
 from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.errors import ConvergenceError
 from bifurcation.language.names import canonical
+from bifurcation.model.arguments import numerical
 from bifurcation.model.specification import number
 from bifurcation.results.values import is_r0
 from bifurcation.steady.branch import CYCLES, EQUILIBRIA, Branch

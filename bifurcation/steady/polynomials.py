@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from bifurcation.analysis.arguments import numerical
 from bifurcation.errors import ModelError
+from bifurcation.model.arguments import numerical
 from bifurcation.model.compiled import field_of
 from bifurcation.results.epidemic import RouthHurwitz
 from bifurcation.steady.equilibria import characteristic_of, require_steady

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, require, whole_number
 from bifurcation.errors import BifurcationError, ModelError
+from bifurcation.model.arguments import numerical, require, whole_number
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.lookup import steady_system, steady_unknowns
 from bifurcation.steady.roots import EigenvaluePaths

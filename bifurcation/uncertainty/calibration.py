@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, ranges, require, require_model, spread, whole_number
 from bifurcation.dynamics.simulation import simulate, with_integrals
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
 from bifurcation.formats.observations import read_observations
 from bifurcation.language.names import Names, canonical
+from bifurcation.model.arguments import numerical, ranges, require, require_model, spread, whole_number
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
 from bifurcation.results.base import joined

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, require
 from bifurcation.dynamics.trajectory import Ensemble
 from bifurcation.errors import ModelError
 from bifurcation.language.names import Names
+from bifurcation.model.arguments import numerical, require
 from bifurcation.results.statistics import Correlations
 
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, require
 from bifurcation.epidemic.reproduction import infection_field, next_generation, reproduction_number
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names
 from bifurcation.maps.surfaces import R0, quantity_graph
+from bifurcation.model.arguments import numerical, require
 from bifurcation.model.compiled import field_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.results.epidemic import Elasticities

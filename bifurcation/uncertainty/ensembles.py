@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from bifurcation import limits
-from bifurcation.analysis.arguments import require_model
 from bifurcation.dynamics.simulation import checked_changes, increasing, simulate, with_integrals
 from bifurcation.dynamics.trajectory import Ensemble
 from bifurcation.errors import BifurcationError, BifurcationWarning, ModelError, suggestion
 from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
+from bifurcation.model.arguments import require_model
 from bifurcation.model.model import Model
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank

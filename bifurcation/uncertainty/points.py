@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.analysis.arguments import numerical, ranges, require, require_inside
 from bifurcation.diagrams.diagram import Explorer
 from bifurcation.errors import BifurcationError, ModelError
 from bifurcation.language.names import Names
+from bifurcation.model.arguments import numerical, ranges, require, require_inside
 from bifurcation.model.model import Model
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank

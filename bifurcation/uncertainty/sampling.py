@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bifurcation import limits
-from bifurcation.analysis.arguments import numbers, require, span, whole_number
 from bifurcation.errors import ModelError
 from bifurcation.language.names import Names
+from bifurcation.model.arguments import numbers, require, span, whole_number
 from bifurcation.model.model import Model
 from continuation.arrays import Array
 
