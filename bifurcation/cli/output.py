@@ -61,8 +61,8 @@ def draw(results: Mapping[str, Any], path: Path, together: bool = False, **optio
     """One panel for each result, or all on one."""
     from matplotlib import pyplot
 
+    from bifurcation.figures.style import literal
     from bifurcation.formats.text import replacing
-    from bifurcation.plotting.style import literal
 
     drawable = [(name, value) for name, value in leaves(results) if hasattr(value, "plot")]
     if not 0 < len(drawable) <= 36:

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bifurcation.errors import ModelError
-from bifurcation.plotting import style
-from bifurcation.plotting.spectra import plot_multipliers
+from bifurcation.figures import style
+from bifurcation.figures.smoothing import smoothed
+from bifurcation.figures.spectra import plot_multipliers
 from bifurcation.results.epidemic import Threshold
-from bifurcation.results.smoothing import smoothed
 from bifurcation.results.values import r0_name
 from bifurcation.steady.branch import EQUILIBRIA, Branch, Diagram
 from bifurcation.steady.solutions import NO_FEASIBLE_CYCLES, SpecialPoint

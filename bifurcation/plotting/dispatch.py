@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bifurcation.errors import ModelError, suggestion
-from bifurcation.plotting import branches, grids, series, spectra, statistics
+from bifurcation.figures import series, spectra
+from bifurcation.plotting import branches, grids, statistics
 
 _DRAWERS: dict[str, Callable[..., Axes]] = {
     "Branch": branches.plot_branch,

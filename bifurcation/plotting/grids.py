@@ -12,7 +12,8 @@ from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.ticker import MaxNLocator
 
 from bifurcation.errors import ModelError
-from bifurcation.plotting import branches, style
+from bifurcation.figures import style
+from bifurcation.plotting import branches
 from bifurcation.results.grids import Grid, StabilityMap, Status, Surface
 from bifurcation.results.values import r0_name
 from continuation.arrays import Array

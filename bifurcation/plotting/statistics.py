@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bifurcation.errors import ModelError
-from bifurcation.plotting import style
+from bifurcation.figures import style
 from bifurcation.plotting.branches import MARKS
 from bifurcation.results.epidemic import Elasticities, Formula, RouthHurwitz
 from bifurcation.results.statistics import Comparison, Correlations, Fit, PointDistribution

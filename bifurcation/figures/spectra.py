@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from bifurcation.plotting import style
+from bifurcation.figures import style
 from bifurcation.steady.roots import EigenvaluePaths
 from bifurcation.steady.solutions import Cycle
 from continuation.arrays import Array

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from bifurcation.dynamics.trajectory import Ensemble, Trajectory
 from bifurcation.errors import ModelError
-from bifurcation.plotting import style
-from bifurcation.plotting.spectra import plot_multipliers
+from bifurcation.figures import style
+from bifurcation.figures.spectra import plot_multipliers
 from bifurcation.steady.solutions import Cycle
 
 _MOST_RUNS_DRAWN = 60
