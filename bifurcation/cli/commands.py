@@ -129,7 +129,7 @@ def stability_map(
 
 
 def _client(address: str) -> Any:
-    from bifurcation.storage.export import optional
+    from bifurcation.results.export import optional
 
     try:
         return optional("distributed").Client(address, timeout=10)

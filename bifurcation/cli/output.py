@@ -30,7 +30,7 @@ class Output:
     def deliver(
         self, results: Mapping[str, Any], text: str | None = None, together: bool = False, **options: Any
     ) -> None:
-        from bifurcation.storage.export import write_json
+        from bifurcation.results.export import write_json
 
         if self.out is not None:
             bf.save(self.out, results)
@@ -94,7 +94,7 @@ def chosen(path: Path, name: str | None) -> dict[str, Any]:
 def export(results: Mapping[str, Any], target: Path) -> list[Path]:
     """One JSON or MATLAB file; or one CSV file for each result, named after it if there are several."""
     from bifurcation.language.names import ascii_name
-    from bifurcation.storage.export import write_json, write_mat
+    from bifurcation.results.export import write_json, write_mat
 
     suffix = target.suffix.lower()
     if suffix in (".json", ".mat"):

@@ -1,1 +1,1 @@
-"""Results: frozen data that carry their model."""
+"""What all results share: comparing, printing, tables and exports."""

@@ -38,18 +38,18 @@ class Exportable:
         return plot(self, ax, **options)
 
     def to_csv(self, path: FilePath) -> None:
-        from bifurcation.storage.export import write_csv
+        from bifurcation.results.export import write_csv
 
         write_csv(path, self.table())
 
     def to_json(self, path: FilePath | None = None) -> str:
         """The result as JSON text, which is also written to `path` if that is given."""
-        from bifurcation.storage.export import write_json
+        from bifurcation.results.export import write_json
 
         return write_json(path, self)
 
     def to_dataframe(self) -> Any:
-        from bifurcation.storage.export import optional
+        from bifurcation.results.export import optional
 
         return optional("pandas").DataFrame(self.table())
 

@@ -49,7 +49,7 @@ class Grid(Result):
         return {name: np.ravel(array) for name, array in joined(self._coordinates, self._arrays()).items()}
 
     def to_xarray(self) -> Any:
-        from bifurcation.storage.export import optional
+        from bifurcation.results.export import optional
 
         arrays = list(joined(self.axes, self._arrays()).items())[len(self.axes) :]
         variables = {name: (tuple(self.axes), np.asarray(array)) for name, array in arrays}

@@ -59,8 +59,8 @@ class FileStore:
     def __init__(self, path: FilePath, name: str, blank: Any, tiles: int) -> None:
         import h5py
 
+        from bifurcation.results.export import plain
         from bifurcation.storage import hdf5, layout
-        from bifurcation.storage.export import plain
 
         self.path, self.blank, self.group = Path(path), blank, f"results/{name}"
         job = hashlib.sha256(

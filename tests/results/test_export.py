@@ -6,7 +6,7 @@ import pytest
 from scipy.io import loadmat
 
 import bifurcation as bf
-from bifurcation.storage.export import write_csv, write_mat
+from bifurcation.results.export import write_csv, write_mat
 
 
 def read(path):
