@@ -33,7 +33,7 @@ _HOMES = {
     "model.model": ("Model",),
     "steady.branch": ("Branch", "Diagram"),
     "results.epidemic": ("Threshold",),
-    "results.grids": ("StabilityMap",),
+    "maps.grid": ("StabilityMap",),
     "dynamics.trajectory": ("Trajectory",),
     "steady.solutions": ("Cycle", "Equilibrium", "Kind", "SpecialPoint"),
     "storage.hdf5": ("load", "save"),
@@ -59,11 +59,11 @@ if TYPE_CHECKING:
     from bifurcation.formats.files import catalogue, load_model
     from bifurcation.formats.observations import read_observations
     from bifurcation.formats.pydstool import cross_check, from_pydstool, to_pydstool
+    from bifurcation.maps.grid import StabilityMap
     from bifurcation.maps.stability import stability_map
     from bifurcation.maps.surfaces import solve_parameter, surface
     from bifurcation.model.model import Model
     from bifurcation.results.epidemic import Threshold
-    from bifurcation.results.grids import StabilityMap
     from bifurcation.steady.branch import Branch, Diagram
     from bifurcation.steady.continuation import continue_curve, continue_equilibrium
     from bifurcation.steady.equilibria import characteristic_roots, equilibria, equilibrium

@@ -9,8 +9,8 @@ import numpy as np
 from bifurcation.diagrams.atlas import passes_through
 from bifurcation.errors import BifurcationError, ModelError
 from bifurcation.figures.smoothing import smoothed
+from bifurcation.maps.grid import StabilityMap, Status
 from bifurcation.model.arguments import numerical
-from bifurcation.results.grids import StabilityMap, Status
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.continuation import curve_path, equilibrium_path
 from bifurcation.steady.equilibria import equilibrium

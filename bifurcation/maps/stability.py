@@ -13,6 +13,7 @@ from bifurcation.epidemic.reproduction import require_new_infections
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
+from bifurcation.maps.grid import StabilityMap, Status
 from bifurcation.maps.surfaces import grid_axes
 from bifurcation.maps.tiles import MapJob, split
 from bifurcation.model.arguments import numerical, require_autonomous
@@ -20,7 +21,6 @@ from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank
-from bifurcation.results.grids import StabilityMap, Status
 from bifurcation.steady.equilibria import STARTS, Start, equilibrium, natural_start, with_totals
 from bifurcation.steady.paths import announce
 from bifurcation.steady.search import Search

@@ -12,10 +12,10 @@ from bifurcation.epidemic.reproduction import reproduction_number, reproduction_
 from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.language import graph
 from bifurcation.language.names import Names
+from bifurcation.maps.grid import Surface
 from bifurcation.model.arguments import numbers, numerical, ranges, require_model, spread
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
-from bifurcation.results.grids import Surface
 from bifurcation.results.values import is_r0, parameter_rows, r0_name
 from continuation.arrays import Array
 from continuation.segment import zero_between

@@ -9,11 +9,11 @@ from itertools import pairwise, product
 import numpy as np
 
 from bifurcation.epidemic.reproduction import reproduction_numbers
+from bifurcation.maps.grid import Status
 from bifurcation.maps.surfaces import cell_parameters
 from bifurcation.model.arguments import numerical
 from bifurcation.model.compiled import share_laws
 from bifurcation.model.model import Model
-from bifurcation.results.grids import Status
 from bifurcation.steady.search import ENDEMIC_METHODS, GENERAL_METHODS, Search
 from continuation import flood, steady
 from continuation.arrays import Array

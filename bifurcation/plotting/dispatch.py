@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.figures import series, spectra
-from bifurcation.plotting import branches, grids, statistics
+from bifurcation.maps import drawing as grids
+from bifurcation.plotting import branches, statistics
 
 _DRAWERS: dict[str, Callable[..., Axes]] = {
     "Branch": branches.plot_branch,

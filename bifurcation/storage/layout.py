@@ -13,8 +13,9 @@ from bifurcation.dynamics import trajectory as runs
 from bifurcation.errors import StorageError
 from bifurcation.formats.files import read_toml
 from bifurcation.language.names import Names
+from bifurcation.maps import grid as grids
 from bifurcation.model.model import Model
-from bifurcation.results import epidemic, grids, statistics
+from bifurcation.results import epidemic, statistics
 from bifurcation.results.base import Blank, Result
 from bifurcation.steady import branch, roots, solutions
 

@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from bifurcation.errors import ModelError
 from bifurcation.figures import style
+from bifurcation.maps.grid import Grid, StabilityMap, Status, Surface
 from bifurcation.plotting import branches
-from bifurcation.results.grids import Grid, StabilityMap, Status, Surface
 from bifurcation.results.values import r0_name
 from continuation.arrays import Array
 
