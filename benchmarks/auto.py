@@ -38,7 +38,7 @@ def _source(model: bf.Model) -> str:
     states = sympy.symbols("x1:7")
     rates = symbolic(
         sympy,
-        model._structure.rates,
+        model.structure.rates,
         lambda leaf: (states if leaf.data[0] == "state" else list(values.values()))[leaf.data[1]],
     )
     rates = [rate / state for rate, state in zip(rates, states, strict=True)]

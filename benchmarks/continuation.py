@@ -10,7 +10,7 @@ import numpy as np
 import bifurcation as bf
 from benchmarks.auto import Auto, AutoLayer
 from benchmarks.timing import medians, report, require_agreement
-from bifurcation.formats.pydstool import run_pycont
+from bifurcation.steady.cross_check import run_pycont
 
 SCRIPT = """
 import bifurcation as bf

@@ -14,6 +14,7 @@ import numpy as np
 import bifurcation as bf
 from benchmarks.continuation import SCRIPT, python
 from benchmarks.timing import report
+from bifurcation.model.vary import Vary
 
 
 def age_structured(groups: int) -> bf.Model:
@@ -48,7 +49,7 @@ def _stored_map(side: int) -> None:
     _map(side, stored=True)
 
 
-def _mesh(intervals: int) -> None:
+def collocation(intervals: int) -> None:
     """Twenty Newton steps with multipliers, on a mesh of a given size."""
     from bifurcation.cycles.orbits import cycle_system
     from bifurcation.cycles.systems.cycles import CycleSystem
@@ -58,7 +59,7 @@ def _mesh(intervals: int) -> None:
     logs = (
         np.log(list(bf.equilibrium(model, "endemic").state.values())) + 0.01 * np.cos(2 * np.pi * mesh.times)[:, None]
     )
-    system, u = cycle_system(CycleSystem, model, {}, mesh, logs, np.ones(6, dtype=bool), 10.0)
+    system, u = cycle_system(CycleSystem, model, Vary(), mesh, logs, np.ones(6, dtype=bool), 10.0)
     for _ in range(20):
         system.bordered(u, [])
         system.floquet(u)
@@ -90,7 +91,7 @@ def growth() -> None:
     cases = [
         ("side of a delay map", _map, 20, (200, 632)),
         ("side of a stored delay map", _stored_map, 20, (2000,)),
-        ("intervals of a cycle", _mesh, 10, (50, 500)),
+        ("intervals of a cycle", collocation, 10, (50, 500)),
         ("longest delay of a branch", _delay, 10, (20, 200)),
         ("states of a branch, with compiling", _states, 3, (6, 60, 300)),
     ]

@@ -3,7 +3,7 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from continuation.errors import BifurcationError, ConvergenceError
 
@@ -54,3 +54,8 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     if nearest:
         return f"; did you mean '{folded[nearest[0]]}'?"
     return f"; known: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}" if names else ""
+
+
+def announce(notes: Sequence[str]) -> None:
+    for note in notes[:5]:
+        warn(note)

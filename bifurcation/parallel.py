@@ -13,6 +13,7 @@ from typing import Any
 
 from bifurcation.errors import ModelError
 from bifurcation.model.arguments import whole_number
+from bifurcation.storage.store import FileStore, MemoryStore
 
 Job = Callable[[Any], Any]
 _WORTH_PROCESSES = 4.0  # seconds of work; starting the workers costs about two
@@ -122,8 +123,6 @@ def run_tiles(
     threads: bool,
 ) -> Any:
     """Fill the `Blank` arrays of the result `blank`. For a tile, the job gives an index and each array's part there."""
-    from bifurcation.storage.store import FileStore, MemoryStore
-
     worker_count(workers)
     with MemoryStore(blank) if store is None else FileStore(store, label, blank, len(tiles)) as target:
         missing = {number: tile for number, tile in enumerate(tiles) if not target.has(number)}

@@ -22,12 +22,12 @@ def strain(segment: Segment) -> float:
     a, b = segment.a, segment.b
     if not len(a.spectrum.values) or not len(b.spectrum.values):
         return 0.0
-    if not a.known.get("blurred"):
+    if not a.known.blurred:
         excess = _strain(segment, a.slopes, b.slopes)
         if excess <= 0.3 or not _is_blurred(b):
             return excess
     # Rounding moves the eigenvalues of a long chain of stages so far that only a long secant shows their drift.
-    b.known["blurred"] = True
+    b.known.blurred = True
     secants = [
         (segment.system.spectrum_near(segment.guess(s), end.spectrum.values) - end.spectrum.values)
         / (share * segment.length)

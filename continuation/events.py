@@ -7,12 +7,14 @@ import numpy as np
 
 from continuation.crossings import count_change, crossings, rank_test, ranked
 from continuation.errors import ConvergenceError
+from continuation.outcomes import Outcome, Remark
 from continuation.segment import Segment, Test
 from continuation.system import TIGHT_TOLERANCE, Event, Node
 
 GUARD_NOISE = 1e-10
 TANGENT_NOISE = 1e-8
-STABILITY_JUMP = "the stability changes by a jump, with no root on the axis"
+_POLE = 1e-2  # of a test function's size at the ends; at a true zero it is far smaller, and at a pole far larger
+_DISTINCT = 1e-9  # of a step; positions are located to about this, so closer ones are one
 
 
 def events_in(segment: Segment) -> list[Event]:
@@ -53,61 +55,99 @@ def _determinant_test(reference: Node) -> Test:
 
 
 def _regular_events(segment: Segment) -> list[Event]:
-    a, b, system = segment.a, segment.b, segment.system
-    found: list[tuple[float, Event]] = []
+    """Each finder knows what those before it have located, so that no point is reported twice."""
+    located, ranks = _Located(segment), count_change(segment)
+    _find_branch_point(located)
+    _find_turning_points(located, root_crosses=bool(ranks))
+    _find_crossings(located, ranks)
+    _find_test_zeros(located)
+    _separate(located)
+    _cut_at_guard(located)
+    return [segment.system.interpret(_inside(event)) for _, event in sorted(located.found, key=lambda pair: pair[0])]
 
-    def add(kind: str | None, position: float, exponent: complex = 0j, note: str = "") -> None:
-        found.append((position, Event(kind, segment.node(position), exponent, note)))
 
-    def near(position: float, kind: str | None) -> bool:
-        return any(e.kind == kind and abs(s - position) * segment.length < system.coincidence for s, e in found)
+class _Located:
+    """The events of one segment so far, each with its position."""
 
-    if system.branch_kind and a.sign != b.sign:
-        position = segment.zero(_determinant_test(a))
+    def __init__(self, segment: Segment) -> None:
+        self.segment = segment
+        self.found: list[tuple[float, Event]] = []
+
+    def add(self, kind: str | None, position: float, exponent: complex = 0j, note: Outcome | None = None) -> None:
+        self.found.append((position, Event(kind, self.segment.node(position), exponent, note)))
+
+    def has_near(self, position: float, kind: str | None) -> bool:
+        reach = self.segment.system.coincidence / self.segment.length
+        return any(event.kind == kind and abs(other - position) < reach for other, event in self.found)
+
+
+def _find_branch_point(located: _Located) -> None:
+    segment = located.segment
+    if segment.system.branch_kind and segment.a.sign != segment.b.sign:
+        position = segment.zero(_determinant_test(segment.a))
         _require_true_crossing(segment, position)
-        add(system.branch_kind, position)
-    ranks = count_change(segment)
+        located.add(segment.system.branch_kind, position)
+
+
+def _find_turning_points(located: _Located, root_crosses: bool) -> None:
+    segment = located.segment
+    a, b, system = segment.a, segment.b, segment.system
     for index in system.parameters:
         slopes = a.tangent[index] / system.scale[index], b.tangent[index] / system.scale[index]
         if slopes[0] * slopes[1] <= 0 and abs(slopes[0] - slopes[1]) > TANGENT_NOISE:
             position = segment.zero(lambda node, index=index: node.tangent[index])  # type: ignore[misc]
             value, resolution = segment.node(position).u[index], TIGHT_TOLERANCE * system.scale[index]
-            if not (system.branch_kind and near(position, system.branch_kind)) and all(
-                abs(e.node.u[index] - value) > resolution for _, e in found if e.kind
+            if not (system.branch_kind and located.has_near(position, system.branch_kind)) and all(
+                abs(event.node.u[index] - value) > resolution for _, event in located.found if event.kind
             ):
                 # With no root crossing, the branch is only so steep that rounding turned its tangent.
-                add(system.fold_kind if ranks or a.sign != b.sign else None, position)
-    zero_explained = any(event.kind for _, event in found)
-    if not (zero_explained and len(ranks) == 1):
-        for position, exponent, genuine in crossings(segment, ranks):
-            kind = system.crossing_kind(exponent)
-            if not genuine:
-                add(None, position, note=STABILITY_JUMP)
-            elif kind and not near(position, kind):
-                # A single zero root is for the tangent and the determinant to report, but on a bound they cannot.
-                on_bound = any(segment.node(position).u[k.unknown] in (k.low, k.high) for k in system.limits)
-                if kind != system.branch_kind or (not zero_explained and (len(ranks) > 1 or on_bound)):
-                    add(kind, position, exponent)
-    for kind, (first, noise) in a.tests.items():
-        last = b.tests[kind].value
-        if first * last < 0 and abs(first - last) > noise + b.tests[kind].noise:
+                located.add(system.fold_kind if root_crosses or a.sign != b.sign else None, position)
+
+
+def _find_crossings(located: _Located, ranks: range) -> None:
+    segment, system = located.segment, located.segment.system
+    zero_explained = any(event.kind for _, event in located.found)
+    if zero_explained and len(ranks) == 1:
+        return
+    for position, exponent, genuine in crossings(segment, ranks):
+        kind = system.crossing_kind(exponent)
+        if not genuine:
+            located.add(None, position, note=Remark.STABILITY_JUMP)
+        elif kind and not located.has_near(position, kind):
+            # A single zero root is for the tangent and the determinant to report, but on a bound they cannot.
+            on_bound = any(segment.node(position).u[k.unknown] in (k.low, k.high) for k in system.limits)
+            if kind != system.branch_kind or (not zero_explained and (len(ranks) > 1 or on_bound)):
+                located.add(kind, position, exponent)
+
+
+def _find_test_zeros(located: _Located) -> None:
+    segment = located.segment
+    for kind, (first, noise) in segment.a.tests.items():
+        last, last_noise = segment.b.tests[kind]
+        if first * last < 0 and abs(first - last) > noise + last_noise:
             position = segment.zero(lambda node, kind=kind: node.tests[kind].value)  # type: ignore[misc]
-            if abs(segment.node(position).tests[kind].value) <= 1e-2 * max(abs(first), abs(last)):  # else a pole
-                add(kind, position)
-    for before, after in pairwise(sorted(position for position, _ in found)):
-        if after - before > 1e-9:
-            add(None, (before + after) / 2)  # shows the stability between two close points
-    if (guard := _guard_test(segment)) is not None:
-        edge = segment.zero(guard) if guard(a) > 0 else 0.0
-        found = [(s, event) for s, event in found if (s - edge) * segment.length < system.coincidence]
-        # A special point on the boundary is the branch's last node.
-        last_node = next(
-            (e.node for s, e in found if e.kind and (edge - s) * segment.length < system.coincidence), None
-        )
-        found = [(s, e) for s, e in found if e.kind or (edge - s) * segment.length > system.coincidence]
-        reason = system.guard_reasons[int(np.argmin(b.guards))]
-        found.append((math.inf, Event(None, last_node or segment.node(edge), final=reason)))
-    return [system.interpret(_inside(event)) for _, event in sorted(found, key=lambda pair: pair[0])]
+            if abs(segment.node(position).tests[kind].value) <= _POLE * max(abs(first), abs(last)):
+                located.add(kind, position)
+
+
+def _separate(located: _Located) -> None:
+    """A plain node between two points shows the stability there."""
+    for before, after in pairwise(sorted(position for position, _ in located.found)):
+        if after - before > _DISTINCT:
+            located.add(None, (before + after) / 2)
+
+
+def _cut_at_guard(located: _Located) -> None:
+    """End at the edge of the feasible region. A special point on that edge is the last node."""
+    segment, system = located.segment, located.segment.system
+    guard = _guard_test(segment)
+    if guard is None:
+        return
+    edge, reach = segment.zero(guard) if guard(segment.a) > 0 else 0.0, system.coincidence / segment.length
+    found = [(s, event) for s, event in located.found if s - edge < reach]
+    last = next((event.node for s, event in found if event.kind and edge - s < reach), None) or segment.node(edge)
+    located.found = [(s, event) for s, event in found if event.kind or edge - s > reach]
+    located.found.append((math.inf, Event(None, last, final=system.guard_endings[int(np.argmin(segment.b.guards))])))
 
 
 def _require_true_crossing(segment: Segment, position: float) -> None:

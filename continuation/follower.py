@@ -5,17 +5,20 @@ See Allgower and Georg, Introduction to Numerical Continuation Methods, chapter 
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, field
+from typing import Generic
 
 import numpy as np
 
 from continuation.arrays import Array
 from continuation.crossings import strain
 from continuation.errors import ConvergenceError
-from continuation.events import STABILITY_JUMP, events_in
+from continuation.events import events_in
+from continuation.outcomes import End, Remark
 from continuation.segment import Segment
-from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, correct
+from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, S, correct
 
 FIRST_STEP = 0.0317  # no round number, so that a step does not land on a bifurcation at a round value
 LARGEST_STEP = 0.153
@@ -24,13 +27,12 @@ SMALLEST_STEP = 1e-9
 TARGET_ANGLE, LARGEST_ANGLE = 0.17, 0.35
 _LANDING = 1e-5  # from this near, a bound that Newton cannot land on is reached along the tangent
 MAX_STEPS = 5000
-CLOSED = "closed"
 
 
 @dataclass
-class Path:
-    nodes: list[Node]
-    events: list[Event] = field(default_factory=list)
+class Path(Generic[S]):
+    nodes: list[Node[S]]
+    events: list[Event[S]] = field(default_factory=list)
     ends: tuple[Ending, ...] = ()
 
     def add(self, event: Event) -> None:
@@ -50,10 +52,10 @@ def same_event(first: Event, second: Event) -> bool:
     return bool((np.abs(a.system.signature(a.u) - b.system.signature(b.u)) <= 1e-7 * a.system.signature_scale()).all())
 
 
-def follow_both_ways(start: Node, max_steps: int = MAX_STEPS) -> Path:
+def follow_both_ways(start: Node[S], max_steps: int = MAX_STEPS) -> Path[S]:
     """The whole branch through `start`, running in the direction of its tangent."""
     ahead = follow(start, max_steps)
-    if ahead.ends[0].reason == CLOSED:
+    if ahead.ends[0].kind is End.CLOSED:
         return Path(ahead.nodes, ahead.events, ahead.ends * 2)
     behind = follow(start.reversed(), max_steps)
     if behind.events and ahead.events and same_event(behind.events[0], ahead.events[0]):
@@ -62,13 +64,13 @@ def follow_both_ways(start: Node, max_steps: int = MAX_STEPS) -> Path:
     return Path(nodes, behind.events[::-1] + ahead.events, behind.ends + ahead.ends)
 
 
-def follow(start: Node, max_steps: int = MAX_STEPS) -> Path:
+def follow(start: Node[S], max_steps: int = MAX_STEPS) -> Path[S]:
     """The branch from `start` in the direction of its tangent, until it has a reason to end."""
     path = Path([start])
     with np.errstate(all="ignore"):
         path.ends = (_run(path, start, max_steps),)
-    if path.ends[0].event:
-        path.add(path.ends[0].event)
+    if last := path.nodes[-1].system.last_event(path.nodes[-1]):
+        path.add(last)
     return path
 
 
@@ -92,7 +94,7 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
                 segment = Segment(node, closing)
             events = events_in(segment)
             if not any(event.final for event in events):
-                segment.b.known["bend"] = segment.bend()
+                segment.b.known.bend = segment.bend()
                 renewed = segment.system.renew(segment.b)
         except ConvergenceError as error:
             # The equations may have no value on a bound, as 1/T has none at T = 0; creeping up on it gains nothing.
@@ -101,26 +103,27 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
         for event in events:
             if event.final:
                 _ensure_spectrum(event.node, node)
-                return Ending(event.final, event=event)
+                path.add(event)
+                return event.final
             if event.kind and path.events and closing and same_event(path.events[0], event):
                 continue
             path.add(event)
         if segment.b is not path.nodes[-1]:
             path.nodes.append(renewed)
         if closing is not None:
-            return Ending(CLOSED)
+            return Ending(End.CLOSED)
         if (ending := renewed.system.ending(renewed)) is not None:
             return ending
         node, length = renewed, min(length, 1.5 * segment.length) * growth
-    return Ending(f"stopped after {max_steps} steps", complete=False)
+    return Ending(End.OUT_OF_STEPS, value=max_steps, complete=False)
 
 
 def _ensure_spectrum(last: Node, before: Node) -> None:
     """On a boundary the Jacobian may have no value, as that of sqrt(x) has none at zero."""
     try:
-        last.known["spectrum"] = last.system.spectrum_of(last)
+        last.known.spectrum = last.system.spectrum_of(last)
     except ConvergenceError:
-        last.known["spectrum"] = before.spectrum._replace(values=before.spectrum.values * np.nan)
+        last.known.spectrum = before.spectrum._replace(values=before.spectrum.values * np.nan)
 
 
 def _limit_ahead(node: Node, distance: float) -> Limit | None:
@@ -134,14 +137,18 @@ def _limit_ahead(node: Node, distance: float) -> Limit | None:
     return None
 
 
+def _bound_ahead(node: Node, limit: Limit) -> float:
+    return limit.high if node.tangent[limit.unknown] > 0 else limit.low
+
+
 def _at_limit(node: Node, limit: Limit) -> Ending:
-    return Ending(f"{limit.name} reached its bound {limit.high if node.tangent[limit.unknown] > 0 else limit.low:.10g}")
+    return Ending(End.BOUND, limit.name, _bound_ahead(node, limit))
 
 
 def _step(node: Node, length: float) -> Node:
     """Predict and correct; a step that would pass a limit lands exactly on it."""
     system = node.system
-    guess = node.u + length * node.tangent + 0.5 * length**2 * node.known.get("bend", 0.0)
+    guess = node.u + length * node.tangent + (0.0 if node.known.bend is None else 0.5 * length**2 * node.known.bend)
     try:
         landed = _land(node, node.u + 1.1 * (guess - node.u))  # spares a sliver of a last step
         if landed is not None:
@@ -220,12 +227,12 @@ def _rescue(path: Path, node: Node) -> Node | None:
     """Get past a stall just short of a limit, where the system may be singular, or at a kink of a piecewise model."""
     system = node.system
     if (limit := _limit_ahead(node, _LANDING)) is not None:
-        bound = limit.high if node.tangent[limit.unknown] > 0 else limit.low
+        bound = _bound_ahead(node, limit)
         u = node.u + (bound - node.u[limit.unknown]) / node.tangent[limit.unknown] * node.tangent
         u[limit.unknown] = bound
-        path.nodes.append(Node(system, u, node.tangent, node.sign, node.log_determinant, known=dict(node.known)))
+        path.nodes.append(Node(system, u, node.tangent, node.sign, node.log_determinant, known=copy.copy(node.known)))
         return path.nodes[-1]
-    if not system.piecewise or path.nodes[-1].known.get("corner"):
+    if not system.piecewise or path.nodes[-1].known.corner:
         return None
     try:
         probe = node.u + 10 * SMALLEST_STEP * node.tangent
@@ -236,10 +243,10 @@ def _rescue(path: Path, node: Node) -> Node | None:
     except ConvergenceError:
         return None
     if system.fold_kind and turned.tangent[-1] * node.tangent[-1] < 0:
-        path.add(Event(system.fold_kind, node, note="the branch turns at a kink of the equations, with no zero root"))
+        path.add(Event(system.fold_kind, node, note=Remark.KINK))
     elif changed:
-        path.add(Event(None, node, note=STABILITY_JUMP))
-    turned.known["corner"] = True
+        path.add(Event(None, node, note=Remark.STABILITY_JUMP))
+    turned.known.corner = True
     path.nodes.append(turned)
     return turned
 
@@ -247,7 +254,7 @@ def _rescue(path: Path, node: Node) -> Node | None:
 def _stalled(node: Node, trouble: str) -> Ending:
     guards = node.system.guards(node.u)
     falling = node.system.guards(node.u + 0.1 * SMALLEST_STEP * node.tangent) < guards
-    for reason, value, falls in zip(node.system.guard_reasons, guards, falling, strict=True):
+    for ending, value, falls in zip(node.system.guard_endings, guards, falling, strict=True):
         if falls and value < WATCH_STEP:  # the equations, such as x^0.5, have no value beyond it
-            return Ending(reason)
-    return Ending(f"stalled: {trouble}", complete=False)
+            return ending
+    return Ending(End.STALLED, trouble, complete=False)

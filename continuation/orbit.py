@@ -15,9 +15,8 @@ from continuation import condensation
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
 from continuation.field import Field
+from continuation.floquet import Floquet
 from continuation.mesh import Mesh
-
-TRIVIAL_TOLERANCE = 1e-3  # a trivial multiplier further than this from 1 discredits the others
 
 
 class Linearised(NamedTuple):
@@ -28,21 +27,6 @@ class Linearised(NamedTuple):
     jacobians: Array  # by the current and the delayed states, times the period
     columns: Array  # the residual's derivatives by the period and the free parameters
     lags: Any = None
-
-
-class Floquet(NamedTuple):
-    multipliers: Array  # without the trivial one, largest first
-    trivial: float  # NaN for a forced system, which has none
-    noise: float  # the rounding error of the smaller ones
-
-    @property
-    def doubt(self) -> str:
-        """Why these multipliers cannot be trusted, if they cannot."""
-        if abs(self.trivial - 1) > TRIVIAL_TOLERANCE:
-            return f"the trivial multiplier is off by {abs(self.trivial - 1):.2g}, so the multipliers are not reliable"
-        if self.noise > TRIVIAL_TOLERANCE:
-            return "the cycle is so unstable that only its largest multipliers are reliable"
-        return ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Generic
 
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
-from continuation.system import TIGHT_TOLERANCE, Node, System, correct
+from continuation.system import TIGHT_TOLERANCE, Node, S, T, correct
 
 Test = Callable[[Node], float]
 CLEARANCE = 2e-3  # from a singular point; interpolating across it errs by about its fourth power
 
 
-class Segment:
+class Segment(Generic[S]):
     """Positions s run from 0 at `a` to 1 at `b`.
 
     Newton's method fails at a branch point, so a short `interpolated` segment across one is not corrected.
     """
 
-    def __init__(self, a: Node, b: Node, interpolated: bool = False) -> None:
+    def __init__(self, a: Node[S], b: Node[S], interpolated: bool = False) -> None:
         self.a, self.b, self.interpolated = a, b, interpolated
-        self.system: System = b.system
+        self.system = b.system
         self.chord = b.u - a.u
         self.length = self.system.norm(self.chord)
         self._nodes = {0.0: a, 1.0: b}
@@ -31,12 +32,12 @@ class Segment:
         ends = (1 - s) * self.a.tangent - s * self.b.tangent
         return self.a.u + s * s * (3 - 2 * s) * self.chord + s * (1 - s) * self.length * ends
 
-    def node(self, s: float) -> Node:
+    def node(self, s: float) -> Node[S]:
         if s not in self._nodes:
             self._nodes[s] = self.rough(s) if self.interpolated else self._corrected(s)
         return self._nodes[s]
 
-    def _corrected(self, s: float) -> Node:
+    def _corrected(self, s: float) -> Node[S]:
         guess = self.guess(s)
         nearest = min(self._nodes, key=lambda known: abs(known - s))
         if abs(nearest - s) < 0.05:  # the interpolant errs alike at neighbouring positions
@@ -49,7 +50,7 @@ class Segment:
                 raise
             return Node(self.system, guess, self._nodes[nearest].tangent)  # on a singular point, beside a good node
 
-    def rough(self, s: float) -> Node:
+    def rough(self, s: float) -> Node[S]:
         """The node on the interpolant itself."""
         u = self.guess(s)
         ends = (1 - s) * (1 - 3 * s) * self.a.tangent + s * (3 * s - 2) * self.b.tangent
@@ -68,7 +69,7 @@ class Segment:
         """The position at which `test` changes sign."""
         return find_zero(lambda s: test(self.node(s)), 1e-12 / self.length)
 
-    def around(self, test: Test) -> list[Segment]:
+    def around(self, test: Test) -> list[Segment[S]]:
         """This segment in pieces, of which an interpolated one holds the zero of `test`."""
         centre = find_zero(lambda s: test(self.node(s) if s in (0, 1) else self.rough(s)), 1e-4)
         reach = min(CLEARANCE / self.length, 0.5)
@@ -82,7 +83,7 @@ class Segment:
             pieces.append(Segment(right, self.b))
         return pieces
 
-    def _clear_node(self, s: float, reach: float) -> Node:
+    def _clear_node(self, s: float, reach: float) -> Node[S]:
         """A node beside a singular point. Its tangent is sensitive, so it is taken once more at the solution itself."""
         node = self.a if s < 0.1 * reach else self.b if s > 1 - 0.1 * reach else self.node(s)
         step = self.system.solve(node.u, node.tangent * self.system.metric)
@@ -91,7 +92,7 @@ class Segment:
         return node
 
 
-def chord_between(system: System, first: Array, last: Array) -> Segment:
+def chord_between(system: T, first: Array, last: Array) -> Segment[T]:
     """The segment between two stored solutions, whose tangents are no longer known."""
     direction = (last - first) / system.norm(last - first)
     return Segment(Node(system, first, direction), Node(system, last, direction))

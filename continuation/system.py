@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
+from continuation.floquet import Floquet
+from continuation.outcomes import Message, Outcome
 
 # Newton converges quadratically, so the error left is about the square of the last correction.
 STEP_TOLERANCE = 2e-7
@@ -54,9 +57,16 @@ class Reading(NamedTuple):
 
 
 class Ending(NamedTuple):
-    reason: str
+    """Why a path goes no further. `name` and `value` are the data that the kind's text needs."""
+
+    kind: Outcome
+    name: str = ""
+    value: float = math.nan
     complete: bool = True
-    event: Event | None = None
+
+    @property
+    def reason(self) -> Message:
+        return self.kind.text(name=self.name, value=self.value)
 
 
 class System(ABC):
@@ -66,7 +76,7 @@ class System(ABC):
     metric: Array  # weights of the squared arclength
     limits: tuple[Limit, ...] = ()
     parameters: tuple[int, ...] = (-1,)  # the unknowns whose turning points are located
-    guard_reasons: tuple[str, ...] = ()
+    guard_endings: tuple[Ending, ...] = ()
     fold_kind: str | None = None
     branch_kind: str | None = None
     piecewise = False
@@ -78,7 +88,7 @@ class System(ABC):
     def solve(self, u: Array, row: Array) -> Step: ...
 
     @abstractmethod
-    def renew(self, node: Node) -> Node:
+    def renew(self, node: Node) -> Node[Self]:
         """The same solution, in a system whose scales, borders or mesh suit the next step."""
 
     @abstractmethod
@@ -126,43 +136,67 @@ class System(ABC):
         """A reason of the system's own to stop at `node`."""
         return None
 
+    def last_event(self, node: Node) -> Event | None:
+        """The special point that `node` is, given that the path ends there."""
+        return None
+
     def norm(self, v: Array) -> float:
         return math.sqrt((v * v) @ self.metric)
 
 
+S = TypeVar("S", bound=System, covariant=True)
+T = TypeVar("T", bound=System)
+
+
+@dataclass
+class Known:
+    """What has been computed about a node so far."""
+
+    spectrum: Spectrum | None = None
+    slopes: Array | None = None  # of the exponents, by arclength
+    tests: dict[str, Reading] | None = None
+    guards: Array | None = None
+    bend: Array | None = None  # the second derivative of the unknowns by arclength
+    blurred: bool = False  # rounding hides the exponents' slopes
+    corner: bool = False  # the first node beyond a kink
+    lyapunov: float | None = None  # on a curve of Hopf points
+    floquet: Floquet | None = None  # of a cycle
+    excess: Array | None = None  # of a cycle: each interval's error over its tolerance
+
+
 @dataclass(eq=False)
-class Node:
+class Node(Generic[S]):
     """A solution with its unit tangent. What is known about it is computed once, when first asked for."""
 
-    system: Any
+    system: S
     u: Array
     tangent: Array
     sign: float = 1.0
     log_determinant: float = 0.0
     iterations: int = 0
-    known: dict[str, Any] = field(default_factory=dict)
+    known: Known = field(default_factory=Known)
 
     @classmethod
-    def of(cls, system: System, u: Array, step: Step, heading: Array, iterations: int = 0) -> Node:
+    def of(cls, system: T, u: Array, step: Step, heading: Array, iterations: int = 0) -> Node[T]:
         length = system.norm(step.tangent)
         if not 0 < length < math.inf:
             raise ConvergenceError("the equations or their derivatives are not finite")
         side = -1.0 if step.tangent @ (heading * system.metric) < 0 else 1.0
         log_size = step.log_determinant + math.log(length)  # now independent of the row
-        return cls(system, u, step.tangent * (side / length), step.sign * side, log_size, iterations)
+        return Node(system, u, step.tangent * (side / length), step.sign * side, log_size, iterations)
 
     @property
     def spectrum(self) -> Spectrum:
-        if "spectrum" not in self.known:
-            self.known["spectrum"] = self.system.spectrum_of(self)
-        return self.known["spectrum"]
+        if self.known.spectrum is None:
+            self.known.spectrum = self.system.spectrum_of(self)
+        return self.known.spectrum
 
     @property
     def slopes(self) -> Array:
         """How fast each exponent moves along the tangent. A difference quotient will do: it only steers the step."""
-        if "slopes" not in self.known:
-            self.known["slopes"] = self.slopes_over(SLOPE_STEP)
-        return self.known["slopes"]
+        if self.known.slopes is None:
+            self.known.slopes = self.slopes_over(SLOPE_STEP)
+        return self.known.slopes
 
     def slopes_over(self, step: float) -> Array:
         ahead, values = self.u + step * self.tangent, self.spectrum.values
@@ -172,43 +206,42 @@ class Node:
 
     @property
     def tests(self) -> dict[str, Reading]:
-        if "tests" not in self.known:
-            self.known["tests"] = self.system.tests(self)
-        return self.known["tests"]
+        if self.known.tests is None:
+            self.known.tests = self.system.tests(self)
+        return self.known.tests
 
     @property
     def guards(self) -> Array:
-        if "guards" not in self.known:
-            self.known["guards"] = self.system.guards(self.u)
-        return self.known["guards"]
+        if self.known.guards is None:
+            self.known.guards = self.system.guards(self.u)
+        return self.known.guards
 
-    def moved_to(self, system: System) -> Node:
+    def moved_to(self, system: T) -> Node[T]:
         """This node in a system with the same unknowns and other scales."""
-        factor = 1 / system.norm(self.tangent)
-        known = dict(self.known)
-        for name, power in (("slopes", 1), ("bend", 2)):
-            if name in known:
-                known[name] = known[name] * factor**power
+        factor, known = 1 / system.norm(self.tangent), copy.copy(self.known)
+        known.slopes = None if known.slopes is None else known.slopes * factor
+        known.bend = None if known.bend is None else known.bend * factor**2
         return Node(system, self.u, self.tangent * factor, self.sign, self.log_determinant, self.iterations, known)
 
-    def reversed(self) -> Node:
-        known = {name: -value if name == "slopes" else value for name, value in self.known.items()}
+    def reversed(self) -> Node[S]:
+        known = copy.copy(self.known)
+        known.slopes = None if known.slopes is None else -known.slopes
         return Node(self.system, self.u, -self.tangent, -self.sign, self.log_determinant, self.iterations, known)
 
 
-class Event(NamedTuple):
+class Event(NamedTuple, Generic[S]):
     """A located point. With no `kind` it is a plain solution worth keeping, such as the turning point of a curve."""
 
     kind: str | None
-    node: Node
+    node: Node[S]
     exponent: complex = 0j
-    note: str = ""
-    final: str = ""  # the reason, if the branch ends here
+    note: Outcome | None = None
+    final: Ending | None = None  # if the branch ends here
 
 
 def correct(
-    system: System, guess: Array, heading: Array, tolerance: float = STEP_TOLERANCE, fixed: int | None = None
-) -> Node:
+    system: T, guess: Array, heading: Array, tolerance: float = STEP_TOLERANCE, fixed: int | None = None
+) -> Node[T]:
     """Newton's method in the plane through `guess` that is normal to `heading`, or with one unknown `fixed`."""
     row = heading * system.metric
     if fixed is not None:
@@ -229,7 +262,7 @@ def correct(
     raise ConvergenceError("Newton's method did not converge")
 
 
-def first_node(system: System, u: Array) -> Node:
+def first_node(system: T, u: Array) -> Node[T]:
     """The solution nearest to `u`, heading towards larger values of the first parameter."""
     generic = np.cos(np.arange(1, len(u) + 1) ** 2.0)  # normal to no tangent that structure could produce
     rising = np.zeros(len(u))

@@ -1,6 +1,8 @@
 """The `bifurcation` command."""
 
+import importlib
 import os
+import pkgutil
 import sys
 import warnings
 
@@ -10,8 +12,11 @@ BAD_INPUT, FAILED = 2, 1
 
 
 def main() -> None:
-    from bifurcation.cli.commands import app
+    from bifurcation.cli import commands
+    from bifurcation.cli.app import app
 
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}")
     os.environ.setdefault("MPLBACKEND", "Agg")
     warnings.simplefilter("always", BifurcationWarning)
     warnings.showwarning = lambda message, *where, **more: print(f"warning: {message}", file=sys.stderr)

@@ -13,7 +13,7 @@ from bifurcation import limits
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A catalogue name, or a .toml or .ode file.")]
 ResultsFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A file of results.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter.")]
-Vary = Annotated[list[str], typer.Option("--vary", metavar="NAME=LOW:HIGH", help="A parameter and its range.")]
+Varied = Annotated[list[str], typer.Option("--vary", metavar="NAME=LOW:HIGH", help="A parameter and its range.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="FILE.h5", help="Save the results.")]
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE.png", help="Draw the results (.png, .pdf, .svg).")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]

@@ -9,6 +9,7 @@ from typing import Any
 
 import bifurcation as bf
 from bifurcation.errors import suggestion, warn
+from bifurcation.results.tables import text_table
 
 _FIGURES = (".png", ".pdf", ".svg")
 
@@ -52,7 +53,7 @@ def leaves(results: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, 
 def describe(results: Mapping[str, Any]) -> str:
     entries = list(leaves(results))
     return "\n".join(
-        f"{name}: " * (len(entries) > 1) + (value._text() if hasattr(value, "_text") else repr(value))
+        f"{name}: " * (len(entries) > 1) + (value.__described__() if hasattr(value, "__described__") else repr(value))
         for name, value in entries
     )
 
@@ -112,3 +113,8 @@ def export(results: Mapping[str, Any], target: Path) -> list[Path]:
         written.append(path.with_stem(f"{path.stem}_{len(written)}") if path in written else path)
         value.to_csv(written[-1])
     return written
+
+
+def lines(table: dict[str, Any]) -> str:
+
+    return "\n".join(text_table(table))

@@ -7,24 +7,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.cycles.orbits import Rows, S, cycle_system, make_cycle, system_of_cycle
-from bifurcation.cycles.systems.cycles import SHRUNK, SMALL_AMPLITUDE, CycleSystem
-from bifurcation.errors import ConvergenceError, ModelError
-from bifurcation.model.arguments import numerical, ranges, require, require_inside
-from bifurcation.model.compiled import field_of
+from bifurcation.cycles.cycle import Cycle
+from bifurcation.cycles.orbits import PERIOD, C, CycleList, cycle_system, make_cycle, system_of_cycle
+from bifurcation.cycles.systems.cycles import SMALL_AMPLITUDE, CycleEnd, CycleSystem
+from bifurcation.errors import ConvergenceError, ModelError, announce
+from bifurcation.model.arguments import require
+from bifurcation.model.compiled import characteristic_of, field_of
+from bifurcation.model.model import moved
+from bifurcation.model.sizes import sizes_at
 from bifurcation.model.specification import number
-from bifurcation.steady.branch import CYCLES, Branch
-from bifurcation.steady.equilibria import characteristic_of
-from bifurcation.steady.paths import announce, steady_point
-from bifurcation.steady.solutions import NO_FEASIBLE_CYCLES, Cycle, Kind, SpecialPoint
-from bifurcation.steady.systems.base import Ranges, sizes_at
+from bifurcation.model.vary import Ranges, Vary
+from bifurcation.runtime import numerical
+from bifurcation.steady.branch import Branch
+from bifurcation.steady.points import CYCLES, Kind, PointNote, SpecialPoint, steady_point
 from bifurcation.steady.systems.curves import HopfSystem
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from continuation.arrays import Array
-from continuation.follower import CLOSED, Path, follow, follow_both_ways
+from continuation.floquet import Floquet
+from continuation.follower import Path, follow, follow_both_ways
 from continuation.logs import to_coordinates, to_states
 from continuation.mesh import FEWEST_INTERVALS, Mesh
-from continuation.orbit import Floquet
+from continuation.outcomes import End
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Node, correct, first_node
 from delay.normal_form import Expansion
 from delay.roots import spectrum_of
@@ -45,26 +48,24 @@ def continue_cycles(start: SpecialPoint | Cycle, vary: Ranges, max_period: float
     require(start, (SpecialPoint, Cycle), "a Hopf point, a bifurcation of cycles, or a Cycle")
     if isinstance(start, SpecialPoint) and start.cycle is None and start.kind not in _HOPF_KINDS:
         raise ModelError(f"no branch of cycles starts at a {start.kind}; give a Hopf point")
-    if NO_FEASIBLE_CYCLES in start.notes:
-        raise ModelError(f"{NO_FEASIBLE_CYCLES}; choose a Hopf point on a branch where it is not zero")
-    vary = ranges(start.model, vary, 1)
-    branch = cycle_branch(replace(start, model=require_inside(start.model, vary)), vary, max_period)
+    if PointNote.NO_FEASIBLE_CYCLES.among(start.notes):
+        raise ModelError(f"{PointNote.NO_FEASIBLE_CYCLES.text()}; choose a Hopf point on a branch where it is not zero")
+    varied = Vary.parse(start.model, vary, 1)
+    branch = cycle_branch(replace(start, model=varied.holding(start.model)), varied, max_period)
     announce(branch.notes)
     return branch
 
 
-def cycle_branch(start: SpecialPoint | Cycle, vary: Ranges, max_period: float | None) -> Branch:
+def cycle_branch(start: SpecialPoint | Cycle, vary: Vary, max_period: float | None) -> Branch:
     kind = getattr(start, "kind", None)
     period = float(start.period or 0.0) * (2 if kind == Kind.PERIOD_DOUBLING else 1)
     max_period = PERIOD_GROWTH * period if max_period is None else number("max_period", max_period)
-    if max_period <= period and start.model._period is None:
+    if max_period <= period and start.model.numeric.period is None:
         raise ModelError(f"max_period is {max_period:g}, but the branch starts with the period {period:g}")
-    limit = max_period if start.model._period is None else np.inf
+    limit = max_period if start.model.numeric.period is None else np.inf
     if isinstance(start, SpecialPoint) and kind in _HOPF_KINDS:
         system, u, wave = hopf_start(CycleSystem, start, vary, limit)
-        rows = _one_way(
-            start, vary, leave(system, u, wave, SMALL_AMPLITUDE * 0.3 ** np.arange(5)), "it starts at a Hopf point"
-        )
+        rows = _one_way(start, vary, leave(system, u, wave, SMALL_AMPLITUDE * 0.3 ** np.arange(5)), CycleEnd.FROM_HOPF)
         rows.extend(0, point_as_cycle(start, system.orbit.logged), replace(start, varied=tuple(vary)))
     elif isinstance(start, SpecialPoint) and kind in (Kind.PERIOD_DOUBLING, Kind.CYCLE_BRANCH_POINT):
         rows = _switch(start, vary, limit)
@@ -72,30 +73,30 @@ def cycle_branch(start: SpecialPoint | Cycle, vary: Ranges, max_period: float | 
         cycle = start if isinstance(start, Cycle) else start.cycle
         assert cycle is not None
         system, u = system_of_cycle(CycleSystem, replace(cycle, model=start.model), vary, limit)
-        rows = Rows(follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS), start.model, vary)
+        rows = CycleList(follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS), start.model, vary)
     for end in (0, -1):
-        if rows.ends[end] == SHRUNK:
+        ending = rows.ends[end]
+        if ending.kind is CycleEnd.AT_HOPF:
             _close_at_hopf(rows, end)
-        elif rows.ends[end].startswith("stalled") and _is_homoclinic(rows.cycles[:: -1 if end else 1], vary):
-            rows.notes = [note for note in rows.notes if not note.endswith(rows.ends[end])]
-            rows.ends[end] = "the period grows while the parameter stands still, as it does at a homoclinic orbit"
-        elif rows.ends[end].startswith("the period"):
-            rows.ends[end] = f"the period reached max_period = {max_period:.8g}, as it does near a homoclinic orbit"
+        elif ending.kind is End.STALLED and _is_homoclinic(rows.cycles[:: -1 if end else 1], vary):
+            rows.ends[end] = Ending(CycleEnd.HOMOCLINIC)
+        elif ending.kind is End.BOUND and ending.name == PERIOD:
+            rows.ends[end] = Ending(CycleEnd.MAX_PERIOD, value=max_period)
     return rows.branch(CYCLES, max_period)
 
 
-def _is_homoclinic(cycles: Sequence[Cycle], vary: Ranges) -> bool:
+def _is_homoclinic(cycles: Sequence[Cycle], vary: Vary) -> bool:
     """Whether the parameter had stopped moving before the period of the first of `cycles` was reached."""
-    name, (low, high) = next(iter(vary.items()))
+    name, (low, high) = vary.name, vary.span
     shorter = next((cycle for cycle in cycles if cycle.period < 0.9 * cycles[0].period), None)
     return shorter is not None and abs(shorter.parameters[name] - cycles[0].parameters[name]) < 1e-7 * (high - low)
 
 
-def hopf_start(kind: type[S], point: SpecialPoint, vary: Ranges, max_period: float) -> tuple[S, Array, Array]:
+def hopf_start(kind: type[C], point: SpecialPoint, vary: Vary, max_period: float) -> tuple[C, Array, Array]:
     """The system, the Hopf point as a cycle of no amplitude, and the direction in which cycles leave it."""
-    model, x, frequency = point.model, point._vector, float(point.frequency or 0.0)
+    model, x, frequency = point.model, point.vector, float(point.frequency or 0.0)
     field, mesh = field_of(model), Mesh.uniform(FEWEST_INTERVALS)
-    logged = model._structure.sign_keeping & (x > 0)
+    logged = model.structure.sign_keeping & (x > 0)
     q = Expansion(field, x, sizes_at(model, field, x)).null_vectors(1j * frequency)[0]
     wave = (np.exp(2j * np.pi * mesh.times)[:, None] * q / np.where(logged, x, 1.0)).real
     values = np.tile(to_coordinates(x, logged), (len(wave), 1))
@@ -105,7 +106,7 @@ def hopf_start(kind: type[S], point: SpecialPoint, vary: Ranges, max_period: flo
     return system, u, system.orbit.join(wave, np.zeros(system.orbit.extra))
 
 
-def leave(system: CycleSystem, u: Array, direction: Array, lengths: Sequence[float] | Array) -> Node | None:
+def leave(system: C, u: Array, direction: Array, lengths: Sequence[float] | Array) -> Node[C] | None:
     """The first cycle along `direction` from the singular point `u`; None if such cycles lie outside the range."""
     direction, outside = direction / system.norm(direction), False
     for length in lengths:
@@ -122,16 +123,20 @@ def leave(system: CycleSystem, u: Array, direction: Array, lengths: Sequence[flo
     raise ConvergenceError("no cycle was found next to the starting point, which may be degenerate")
 
 
-def _one_way(start: SpecialPoint, vary: Ranges, node: Node | None, origin: str) -> Rows:
+def _outside_range(start: SpecialPoint) -> ConvergenceError:
+    return ConvergenceError(f"the cycles from this {start.kind} lie outside the range; widen it on the other side")
+
+
+def _one_way(start: SpecialPoint, vary: Vary, node: Node | None, origin: CycleEnd) -> CycleList:
     if node is None:
-        raise ConvergenceError(f"the cycles from this {start.kind} lie outside the range; widen it on the other side")
+        raise _outside_range(start)
     path = follow(node, MAX_STEPS)
-    return Rows(Path(path.nodes, path.events, (Ending(origin), *path.ends)), start.model, vary)
+    return CycleList(Path(path.nodes, path.events, (Ending(origin), *path.ends)), start.model, vary)
 
 
 def point_as_cycle(point: SpecialPoint, logged: Array) -> Cycle:
     """A Hopf point as the cycle of no amplitude that ends a branch."""
-    model, x, frequency = point.model, point._vector, float(point.frequency or 0.0)
+    model, x, frequency = point.model, point.vector, float(point.frequency or 0.0)
     roots, period = spectrum_of(field_of(model), characteristic_of(model, x), 6).values, 2 * np.pi / frequency
     for target in (1j * frequency, -1j * frequency):
         roots = np.delete(roots, np.abs(roots - target).argmin())
@@ -142,13 +147,13 @@ def point_as_cycle(point: SpecialPoint, logged: Array) -> Cycle:
     )
 
 
-def _switch(start: SpecialPoint, vary: Ranges, max_period: float) -> Rows:
+def _switch(start: SpecialPoint, vary: Vary, max_period: float) -> CycleList:
     """The doubled cycles of a period doubling, or the other branch of a branch point."""
     assert start.cycle is not None
     cycle, doubling = replace(start.cycle, model=start.model), start.kind == Kind.PERIOD_DOUBLING
     if doubling:
         twice = np.tile(cycle.coordinates, (2, 1))
-        cycle = replace(cycle, mesh=cycle._mesh.repeated(2).edges, coordinates=twice, period=2 * cycle.period)
+        cycle = replace(cycle, mesh=cycle.collocation.repeated(2).edges, coordinates=twice, period=2 * cycle.period)
         cycle = replace(cycle, multipliers=cycle.multipliers**2)
     elif start.varied != tuple(vary):
         raise ModelError(f"this branch point was found in {start.varied[0]}; switch branches in that parameter")
@@ -161,34 +166,36 @@ def _switch(start: SpecialPoint, vary: Ranges, max_period: float) -> Rows:
     entering = invariant & (np.abs(values).max(axis=0) > 1e-8 * system.orbit.sizes * system.norm(null))
     values[:, invariant & ~entering], system.pinned = 0.0, invariant & ~entering
     if doubling:
-        rows = _one_way(start, vary, leave(system, u, null, _SWITCH_STEPS), "it starts at a period doubling")
+        rows = _one_way(start, vary, leave(system, u, null, _SWITCH_STEPS), CycleEnd.FROM_DOUBLING)
     elif (entering & system.orbit.field.positive).any():
         node = leave(system, u, null * np.sign(values[:, entering].sum()), _SWITCH_STEPS)
-        rows = _one_way(start, vary, node and _in_logs(node, start, vary, max_period), "it starts at a branch point")
+        rows = _one_way(start, vary, node and _in_logs(node, start, vary, max_period), CycleEnd.FROM_BRANCH_POINT)
     else:
         return _both_sides(start, cycle, vary, [leave(system, u, side * null, _SWITCH_STEPS) for side in (1, -1)])
     rows.extend(0, cycle, None)
     return rows
 
 
-def _in_logs(node: Node, start: SpecialPoint, vary: Ranges, max_period: float) -> Node:
+def _in_logs(node: Node[CycleSystem], start: SpecialPoint, vary: Vary, max_period: float) -> Node:
     """`node` with the states that have just left zero in log coordinates."""
     orbit = node.system.orbit
     values = orbit.values(node.u)
     risen = orbit.field.positive & ~orbit.logged & (values > 0).all(axis=0)
-    model = start.model._at({next(iter(vary)): node.u[-1]})
+    model = moved(start.model, {vary.name: node.u[-1]})
     logs, period = to_coordinates(values, risen), orbit.period(node.u)
     system, u = cycle_system(CycleSystem, model, vary, orbit.mesh, logs, orbit.logged | risen, period, max_period)
     heading = orbit.join(orbit.values(node.tangent) / np.where(risen, values, 1.0), node.tangent[-orbit.extra :])
     return system.renew(correct(system, u, heading))
 
 
-def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Ranges, nodes: Sequence[Node | None]) -> Rows:
-    halves: list[Rows] = []
+def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Vary, nodes: Sequence[Node | None]) -> CycleList:
+    halves: list[CycleList] = []
     for node in nodes:
-        if node is not None and not (halves and halves[0].ends[-1] == CLOSED):
-            halves.append(_one_way(start, vary, node, "it starts at a branch point"))
-    rows = halves[0] if halves else _one_way(start, vary, None, "")
+        if node is not None and not (halves and halves[0].ends[-1].kind is End.CLOSED):
+            halves.append(_one_way(start, vary, node, CycleEnd.FROM_BRANCH_POINT))
+    if not halves:
+        raise _outside_range(start)
+    rows = halves[0]
     rows.extend(0, cycle, None)
     for other in halves[1:]:
         points = dict(other.points)
@@ -199,13 +206,13 @@ def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Ranges, nodes: Sequence
 
 
 def mean_state(cycle: Cycle) -> Array:
-    return to_states(cycle._mesh.weights @ cycle.coordinates, cycle.logged)
+    return to_states(cycle.collocation.weights @ cycle.coordinates, cycle.logged)
 
 
-def _close_at_hopf(rows: Rows, end: int) -> None:
+def _close_at_hopf(rows: CycleList, end: int) -> None:
     """Solve for the Hopf point on which the branch has all but closed."""
     last, (name, (low, high)) = rows.cycles[end], next(iter(rows.vary.items()))
-    u = np.concatenate([mean_state(last), [(2 * np.pi / last.period) ** 2, last.parameters[name]]])
+    u = HopfSystem.unknowns(mean_state(last), 2 * np.pi / last.period, np.array([last.parameters[name]]))
     try:
         u = HopfSystem(last.model, rows.vary, u).isolated(u)
     except ConvergenceError:
@@ -218,14 +225,16 @@ def _close_at_hopf(rows: Rows, end: int) -> None:
         rows.extend(end, point_as_cycle(point, last.logged), point)
 
 
-def cycles_of_hopf_points(points: Sequence[SpecialPoint], vary: Ranges, notes: list[str]) -> Iterator[Branch]:
+def cycles_of_hopf_points(points: Sequence[SpecialPoint], vary: Vary, notes: list[str]) -> Iterator[Branch]:
     """A branch for each Hopf point that no earlier branch has ended on."""
-    name, (low, high) = next(iter(vary.items()))
+    name, (low, high) = vary.name, vary.span
     reached: list[SpecialPoint] = []
-    for point in [point for point in points if point.kind == Kind.HOPF and NO_FEASIBLE_CYCLES not in point.notes]:
-        place = np.append(point._vector, [point.frequency or 0.0, point.parameters[name]])
+    for point in [
+        point for point in points if point.kind == Kind.HOPF and not PointNote.NO_FEASIBLE_CYCLES.among(point.notes)
+    ]:
+        place = np.append(point.vector, [point.frequency or 0.0, point.parameters[name]])
         floor = np.append(1e-9 * np.full(len(place) - 1, np.abs(place[:-2]).max()), 1e-9 * (high - low))
-        ends = (np.append(end._vector, [end.frequency or 0.0, end.parameters[name]]) for end in reached)
+        ends = (np.append(end.vector, [end.frequency or 0.0, end.parameters[name]]) for end in reached)
         if any((np.abs(end - place) <= 1e-6 * np.abs(place) + floor).all() for end in ends):
             continue
         try:

@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.cycles.branches import MAX_STEPS, PERIOD_GROWTH, hopf_start, leave, point_as_cycle
-from bifurcation.cycles.orbits import Rows, system_of_cycle
+from bifurcation.cycles.orbits import CycleList, system_of_cycle
 from bifurcation.cycles.systems.curves import CycleCurveSystem
-from bifurcation.cycles.systems.cycles import SHRUNK
+from bifurcation.cycles.systems.cycles import CycleEnd
 from bifurcation.errors import ConvergenceError, ModelError
-from bifurcation.model.arguments import require_inside
+from bifurcation.model.vary import Vary
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.continuation import curve_unknowns
-from bifurcation.steady.solutions import Kind, SpecialPoint
-from bifurcation.steady.systems.base import Ranges
+from bifurcation.steady.points import Kind, SpecialPoint
 from bifurcation.steady.systems.curves import HopfSystem
 from continuation.follower import Path, follow, follow_both_ways
 from continuation.system import Ending, first_node
@@ -23,14 +22,14 @@ from continuation.system import Ending, first_node
 _FIRST_AMPLITUDES = (0.05, 0.015, 0.15, 0.005)  # the multiplier senses the fold only as the amplitude squared
 
 
-def continue_cycle_curve(point: SpecialPoint, vary: Ranges) -> Branch:
-    if point.model._structure.delayed:
+def continue_cycle_curve(point: SpecialPoint, vary: Vary) -> Branch:
+    if point.model.structure.delayed:
         raise ModelError(
             "curves of cycle bifurcations are for ODEs only; a memory kernel, erlang(), can stand in for the delay"
         )
     if point.kind == Kind.CYCLE_BRANCH_POINT:
         raise ModelError("a branch point of cycles cannot be continued; folds, period doublings and torus points can")
-    point = replace(point, model=require_inside(point.model, vary))
+    point = replace(point, model=vary.holding(point.model))
     max_period = PERIOD_GROWTH * float(point.period or 0.0)
     if point.cycle is None:
         system, u, wave = hopf_start(CycleCurveSystem, point, vary, max_period)
@@ -41,14 +40,14 @@ def continue_cycle_curve(point: SpecialPoint, vary: Ranges) -> Branch:
         if node is None:
             raise ConvergenceError("the fold of cycles leaves this point outside the ranges; widen them")
         path = follow(node, MAX_STEPS)
-        path = Path(path.nodes, path.events, (Ending("it starts at a generalized Hopf point"), *path.ends))
+        path = Path(path.nodes, path.events, (Ending(CycleEnd.FROM_GENERALIZED_HOPF), *path.ends))
     else:
         system, u = system_of_cycle(CycleCurveSystem, replace(point.cycle, model=point.model), vary, max_period)
         system.defining(str(point.kind), np.zeros(len(u))).face_steepest(u)
         path = follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS)
-    rows = Rows(path, point.model, vary)
+    rows = CycleList(path, point.model, vary)
     rows.cycles = [replace(cycle, stable=False) for cycle in rows.cycles]
-    rows.ends = ["the cycle shrank to an equilibrium" if reason == SHRUNK else reason for reason in rows.ends]
+    rows.ends = [Ending(CycleEnd.AT_EQUILIBRIUM) if end.kind is CycleEnd.AT_HOPF else end for end in rows.ends]
     stable = [node.system.otherwise_stable(node) for node in path.nodes]
     if point.cycle is None:
         rows.extend(0, point_as_cycle(point, system.orbit.logged), point)

@@ -7,43 +7,46 @@ from typing import TypeVar
 
 import numpy as np
 
+from bifurcation.cycles.cycle import Cycle, along
 from bifurcation.cycles.systems.cycles import MESH_TOLERANCE, CycleSystem
 from bifurcation.errors import ModelError
 from bifurcation.language import graph
 from bifurcation.language.names import Names
 from bifurcation.model import forcing
 from bifurcation.model.compiled import field_of
-from bifurcation.model.model import Model
+from bifurcation.model.model import Model, moved, state_names
+from bifurcation.model.sizes import invariant_zeros, sizes_at
+from bifurcation.model.vary import Vary
 from bifurcation.results.values import named
 from bifurcation.steady.branch import Branch
-from bifurcation.steady.paths import SETTINGS, doubts, special_events
-from bifurcation.steady.solutions import Cycle, Kind, SpecialPoint, along
-from bifurcation.steady.systems.base import Ranges, invariant_zeros, limits_of, sizes_at, state_names
+from bifurcation.steady.paths import SETTINGS, remarks, special_events, unfinished
+from bifurcation.steady.points import Kind, SpecialPoint
 from continuation.arrays import Array
+from continuation.floquet import Floquet
 from continuation.follower import Path
 from continuation.logs import to_states
 from continuation.mesh import DEGREE, Mesh
-from continuation.orbit import Floquet
 from continuation.scales import Ruler
 from continuation.system import Event, Limit, Node
 from delay.orbit import orbit_of
 
-S = TypeVar("S", bound=CycleSystem)
+C = TypeVar("C", bound=CycleSystem)
+PERIOD = "the period"  # the name of its limit, which no parameter can have
 _ZOOM = np.linspace(-1, 1, 9)[:, None]
 
 
 def cycle_system(
-    kind: type[S],
+    kind: type[C],
     model: Model,
-    vary: Ranges,
+    vary: Vary,
     mesh: Mesh,
     values: Array,
     logged: Array,
     period: float,
     max_period: float = np.inf,
-) -> tuple[S, Array]:
+) -> tuple[C, Array]:
     """The system for cycles of `model` near these values, and its unknowns there."""
-    structure, field = model._structure, field_of(model, list(vary))
+    structure, field = model.structure, field_of(model, list(vary))
     if structure.period is not None:
         for leaf in graph.inputs_of([structure.period]):
             if (name := list(model.parameters)[leaf.data[1]]) in vary:
@@ -56,32 +59,32 @@ def cycle_system(
             broken,
             values if np.array_equal(mesh.edges, broken.edges) else mesh.interpolate(values, broken.times),
         )
-    orbit = orbit_of(field, mesh, logged, model._period is not None)
+    orbit = orbit_of(field, mesh, logged, model.numeric.period is not None)
     u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
     largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), 1e-300 * logged)
     sizes = sizes_at(model, field, largest, vary)
     ruler = Ruler.of(largest, sizes, field.positive, list(vary.values()))
-    limits = [*limits_of(vary), Limit(-orbit.extra, 0.0, max_period, "the period")]
+    limits = [*vary.limits, Limit(-orbit.extra, 0.0, max_period, PERIOD)]
     return kind(orbit, u, ruler, limits, state_names(model), invariant_zeros(field, largest, sizes)), u
 
 
-def _breaks(model: Model, vary: Ranges, period: float) -> tuple[float, ...]:
+def _breaks(model: Model, vary: Vary, period: float) -> tuple[float, ...]:
     """Where the forcing switches, as shares of a cycle's period."""
-    turns = round(period / float(model._period or period))
+    turns = round(period / float(model.numeric.period or period))
     shares = (forcing.switches(model, list(vary)) * turns / period + np.arange(turns)[:, None]).ravel() / turns
     return tuple(np.unique(np.round(shares, 12) % 1).tolist())
 
 
-def system_of_cycle(kind: type[S], cycle: Cycle, vary: Ranges, max_period: float = np.inf) -> tuple[S, Array]:
+def system_of_cycle(kind: type[C], cycle: Cycle, vary: Vary, max_period: float = np.inf) -> tuple[C, Array]:
     return cycle_system(
-        kind, cycle.model, vary, cycle._mesh, cycle.coordinates, cycle.logged.copy(), cycle.period, max_period
+        kind, cycle.model, vary, cycle.collocation, cycle.coordinates, cycle.logged.copy(), cycle.period, max_period
     )
 
 
-def cycle_of(node: Node, model: Model, vary: Sequence[str], critical: bool = False) -> Cycle:
-    system: CycleSystem = node.system
+def cycle_of(node: Node[CycleSystem], model: Model, vary: Sequence[str], critical: bool = False) -> Cycle:
+    system = node.system
     orbit = system.orbit
-    model = model._at(dict(zip(vary, node.u[len(node.u) - len(vary) :], strict=True)))
+    model = moved(model, dict(zip(vary, node.u[len(node.u) - len(vary) :], strict=True)))
     error = float(system.errors(node).max())
     values = orbit.values(node.u).copy()
     return make_cycle(
@@ -100,7 +103,7 @@ def make_cycle(
     critical: bool,
 ) -> Cycle:
     """A `critical` cycle is a bifurcation point, and so not stable."""
-    forced = model._period is not None
+    forced = model.numeric.period is not None
     trivial_error = 0.0 if forced else abs(floquet.trivial - 1)
     notes = [floquet.doubt] if floquet.doubt else []
     if error > 30 * MESH_TOLERANCE:
@@ -131,7 +134,7 @@ def _extremes(
 ) -> tuple[Names[float], Names[float]]:
     """Of the states and definitions: the best collocation point, then three rounds of zooming and a parabola."""
     names = [*model.states, *model.definitions]
-    nodes, count = [model._structure.scope[name] for name in names], len(names)
+    nodes, count = [model.structure.scope[name] for name in names], len(names)
 
     def sample(shares: Array) -> Array:
         return np.array(along(model, mesh, values, logged, period, nodes, period * shares))
@@ -170,17 +173,17 @@ def cycle_point(event: Event, cycle: Cycle, vary: Sequence[str]) -> SpecialPoint
     )
 
 
-class Rows:
+class CycleList:
     """The cycles of a path, to which the points at its ends can be added before it becomes a `Branch`."""
 
-    def __init__(self, path: Path, model: Model, vary: Ranges) -> None:
+    def __init__(self, path: Path[CycleSystem], model: Model, vary: Vary) -> None:
         self.model, self.vary = model, vary
         events, rows = special_events(path)
         self.cycles = [cycle_of(node, model, list(vary), row in rows) for row, node in enumerate(path.nodes)]
         self.points = [
             (row, cycle_point(event, self.cycles[row], list(vary))) for row, event in zip(rows, events, strict=True)
         ]
-        self.ends, self.notes = [end.reason for end in path.ends], doubts(path, vary)
+        self.ends, self.notes = list(path.ends), remarks(path, vary)
 
     def extend(self, end: int, cycle: Cycle, point: SpecialPoint | None) -> None:
         """Add a row before the first (`end` 0) or after the last (`end` -1)."""
@@ -196,7 +199,8 @@ class Rows:
         columns = {name: [cycle.parameters[name] for cycle in cycles] for name in self.vary}
         columns |= {name: [cycle.maximum[name] for cycle in cycles] for name in model.states}
         doubtful = [cycle for cycle in cycles if not cycle.reliable]
-        notes = list(dict.fromkeys(self.notes))
+        places = [{name: column[end] for name, column in columns.items() if name in self.vary} for end in (0, -1)]
+        notes = list(dict.fromkeys(self.notes + unfinished(self.ends, places)))
         if doubtful:
             notes.insert(
                 0,
@@ -212,7 +216,7 @@ class Rows:
             stable=np.array(stable or [cycle.stable for cycle in cycles]),
             points=tuple(point for _, point in self.points),
             point_rows=np.array([row for row, _ in self.points], dtype=int),
-            ends=tuple(self.ends),
+            ends=tuple(end.reason for end in self.ends),
             settings=Names({**SETTINGS, "degree": DEGREE, "mesh_tolerance": MESH_TOLERANCE, "max_period": max_period}),
             cycles=tuple(cycles),
             notes=tuple(notes),

@@ -6,19 +6,21 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from bifurcation.cycles.cycle import Cycle
 from bifurcation.cycles.orbits import cycle_of, cycle_system
 from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.dynamics.simulation import run
-from bifurcation.errors import ConvergenceError, ModelError
-from bifurcation.model.arguments import numerical, require_model
-from bifurcation.model.compiled import laws_of, raw_field
+from bifurcation.errors import ConvergenceError, ModelError, announce
+from bifurcation.model.arguments import require_model
+from bifurcation.model.compiled import laws_of, raw_field, with_totals
 from bifurcation.model.forcing import require_periodic
 from bifurcation.model.model import Model
+from bifurcation.model.sizes import sizes_at
 from bifurcation.model.specification import number
-from bifurcation.steady.equilibria import natural_start, with_totals
-from bifurcation.steady.paths import announce
-from bifurcation.steady.solutions import Cycle, Solution
-from bifurcation.steady.systems.base import sizes_at
+from bifurcation.model.vary import Vary
+from bifurcation.runtime import numerical
+from bifurcation.steady.equilibria import natural_start
+from bifurcation.steady.solutions import Solution
 from continuation.arrays import Array
 from continuation.integration import Run
 from continuation.logs import to_coordinates, to_states
@@ -40,26 +42,26 @@ def find_cycle(model: Model, start: Mapping[str, float] | Solution | None = None
     require_model(model)
     state = start.state if isinstance(start, Solution) else start
     model = with_totals(model, state)
-    x = model._state_vector(state)
-    if isinstance(start, Solution) and len(start._vector) == len(x):
-        x = start._vector
-    if model._period is not None:
+    x = model.numeric.state_vector(state)
+    if isinstance(start, Solution) and len(start.vector) == len(x):
+        x = start.vector
+    if model.numeric.period is not None:
         require_periodic(model)
-        if start is None and not model.initial and model._structure.positive.any():
+        if start is None and not model.initial and model.structure.positive.any():
             raise ModelError(f"{model.name} has no [initial]; give a start")
     else:
-        x = _off_equilibrium(model, natural_start(model)._vector if start is None and not model.initial else x)
-    if (x[model._structure.positive] < 0).any():
+        x = _off_equilibrium(model, natural_start(model).vector if start is None and not model.initial else x)
+    if (x[model.structure.positive] < 0).any():
         raise ModelError("the start has a negative value for a positive state")
     if period is not None:
         period = number("period", period)
-        turns = period / model._period if model._period else 1.0
+        turns = period / model.numeric.period if model.numeric.period else 1.0
         if period <= 0 or round(turns) < 1 or abs(turns - round(turns)) > 1e-6:
             raise ModelError(
                 "period must be positive, and for a forced model a whole "
                 f"multiple of the forcing period; got {period:g}"
             )
-        period = round(turns) * model._period if model._period else period
+        period = round(turns) * model.numeric.period if model.numeric.period else period
     cycle = search_cycle(model, x, period, near=start is not None)
     announce(cycle.notes)
     return cycle
@@ -78,7 +80,7 @@ def _off_equilibrium(model: Model, x: Array) -> Array:
 
 
 def search_cycle(model: Model, x: Array, period: float | None, near: bool) -> Cycle:
-    span = 4 * (period or model._period or _time_scale(model, x))
+    span = 4 * (period or model.numeric.period or _time_scale(model, x))
     fallback = None
     for doubling in range(_DOUBLINGS):
         track = _Track(model, x, span)
@@ -110,7 +112,7 @@ def _time_scale(model: Model, x: Array) -> float:
     )
     rates = np.abs(np.linalg.eigvals(jacobian[: field.n] @ field.gather))
     rates = rates[rates > 1e-9 * rates.max()]
-    return max(2 * np.pi / np.median(rates) if len(rates) else 1.0, 4 * model._delays.max(initial=0.0))
+    return max(2 * np.pi / np.median(rates) if len(rates) else 1.0, 4 * model.numeric.delays.max(initial=0.0))
 
 
 class _Track:
@@ -120,7 +122,7 @@ class _Track:
         from scipy.interpolate import CubicSpline
 
         self.model, self.span = model, span
-        count = max(_SAMPLES, int(100 * span / model._period) + 1 if model._period else 0)
+        count = max(_SAMPLES, int(100 * span / model.numeric.period) + 1 if model.numeric.period else 0)
         self.times = np.linspace(0, span, count)
         result = run([(0.0, model)], x, lambda time: x, self.times, _TOLERANCE, [])
         self.logged = result.logged[-1]
@@ -133,13 +135,13 @@ class _Track:
         # A log that still climbs is a trough between epidemics, not an equilibrium.
         climbing = self.logged & (late[-1] > late[-10] + 1e-6)
         slowing = self.logged & (late[-1] - late[-10] > late[9] - late[0] + 1e-4)
-        self.settled = not model._period and visible.max() < 1e-5 and not (climbing | slowing).any()
+        self.settled = not model.numeric.period and visible.max() < 1e-5 and not (climbing | slowing).any()
         widest = late[:, np.argmax(self.swing / self.sizes)]
         self.turns = int(np.count_nonzero(np.diff(widest > widest.mean())))
 
     def returns(self, from_start: bool, period: float | None) -> Iterator[tuple[float, float]]:
         """The beginning and length of each piece at one end of the run that nearly closes, the shortest first."""
-        forcing = self.model._period
+        forcing = self.model.numeric.period
         if period is not None and (from_start or forcing):
             if not from_start or self.span == 4 * period:
                 yield (0.0 if from_start else self.span - period), period
@@ -166,7 +168,7 @@ class _Track:
         times = begin + length * np.concatenate([[0.0, 1.0], shares])
         first = max(int(np.searchsorted(self.times, begin)) - 1, 0)
         state = to_states(self.coordinates[first], self.logged)
-        if self.model._delays.any() or not (state[self.logged] > 0).all():
+        if self.model.numeric.delays.any() or not (state[self.logged] > 0).all():
             values = self.spline(times)
         else:  # an ODE can be run again for just these times, which resolves any spike between the samples
             instants, places = np.unique(np.append(times, self.times[first]), return_inverse=True)
@@ -180,7 +182,7 @@ class _Track:
 
     def solved(self, begin: float, length: float, fixed_period: bool) -> Cycle | None:
         """The cycle that Newton's method finds from a piece of the run."""
-        model, forced = self.model, self.model._period is not None
+        model, forced = self.model, self.model.numeric.period is not None
         mesh = Mesh.uniform(20)
         for attempt in range(8):  # fit the mesh to the piece
             middles = mesh.edges[:-1] + 0.4 * mesh.widths
@@ -195,7 +197,7 @@ class _Track:
                 break
             mesh = mesh.adapted(error / 3e-6)
         try:
-            system, u = cycle_system(CycleSystem, model, {}, mesh, values, self.logged, length)
+            system, u = cycle_system(CycleSystem, model, Vary(), mesh, values, self.logged, length)
             node = system.isolated(u)
         except ConvergenceError:
             return None
@@ -204,7 +206,7 @@ class _Track:
             return None
         found = system.orbit.period(node.u)
         for turns in () if forced and fixed_period else (2, 3, 5):
-            if (not forced or round(found / (model._period or found)) % turns == 0) and system.repeats(
+            if (not forced or round(found / (model.numeric.period or found)) % turns == 0) and system.repeats(
                 node.u, turns, 1e-5
             ):
                 return self.solved(begin, length / turns, fixed_period) if length / turns > 5 * self.times[1] else None

@@ -11,17 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifurcation.cycles.cycle import Cycle
 from bifurcation.cycles.orbits import system_of_cycle
 from bifurcation.cycles.search import search_cycle
 from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.epidemic.reproduction import check_closed, check_split, infection_field
 from bifurcation.errors import ConvergenceError, ModelError, warn
-from bifurcation.model.compiled import raw_field
+from bifurcation.model.compiled import raw_field, with_totals
 from bifurcation.model.forcing import require_periodic
 from bifurcation.model.model import Model
-from bifurcation.steady.equilibria import with_totals
+from bifurcation.model.vary import Vary
 from bifurcation.steady.search import Search
-from bifurcation.steady.solutions import Cycle
 from continuation.arrays import Array
 from continuation.mesh import Mesh
 from continuation.orbit import Orbit
@@ -35,7 +35,7 @@ def periodic_reproduction_number(model: Model) -> float:
     model = with_totals(model, None)
     require_periodic(model)
     cycle = _disease_free_cycle(model)
-    system, u = system_of_cycle(CycleSystem, cycle, {})
+    system, u = system_of_cycle(CycleSystem, cycle, Vary())
     orbit = replace(system.orbit, sizes=np.ones(system.orbit.field.n))
     value, intervals = np.nan, max(16, len(cycle.mesh))
     while True:
@@ -52,14 +52,14 @@ def periodic_reproduction_number(model: Model) -> float:
 def _disease_free_cycle(model: Model) -> Cycle:
     search = Search(model)
     x = search.disease_free if search.disease_free is not None else np.where(search.infected, 0.0, search.initial)
-    cycle = search_cycle(model, x, model._period, near=True)
+    cycle = search_cycle(model, x, model.numeric.period, near=True)
     if any(cycle.maximum[name] != 0 for name in model.infected):
         raise ModelError(f"{model.name} has no disease-free cycle (van den Driessche-Watmough condition A4)")
     return cycle
 
 
 def _on_mesh(model: Model, orbit: Orbit, u: Array, guess: float) -> float:
-    infected, period = model._structure.infected, orbit.period(u)
+    infected, period = model.structure.infected, orbit.period(u)
     whole, new = (replace(orbit, field=field).linearise(u) for field in (raw_field(model), infection_field(model)))
     gather = orbit.field.gather
     inside = np.outer(infected, infected[orbit.field.spread])

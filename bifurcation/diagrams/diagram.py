@@ -2,32 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import pairwise
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from bifurcation.errors import BifurcationError, ConvergenceError
+from bifurcation.cycles.branches import cycles_of_hopf_points
+from bifurcation.diagrams.explorer import Explorer
+from bifurcation.diagrams.overlay import bistable_ranges, branch_table, plot_diagram
+from bifurcation.errors import ConvergenceError, announce
 from bifurcation.language.names import Names
-from bifurcation.model.arguments import numerical, ranges, require_autonomous, spread, state_bounds
+from bifurcation.model.arguments import require_autonomous, state_bounds
+from bifurcation.model.compiled import with_totals
 from bifurcation.model.model import Model
-from bifurcation.steady.branch import Diagram
-from bifurcation.steady.continuation import leave_branch_point
-from bifurcation.steady.equilibria import with_totals
-from bifurcation.steady.paths import SETTINGS, announce, steady_branch
-from bifurcation.steady.search import Search
-from bifurcation.steady.solutions import SpecialPoint
-from bifurcation.steady.systems.base import Ranges
-from bifurcation.steady.systems.equilibria import EquilibriumSystem
-from bifurcation.steady.windows import follow_equilibria
-from continuation.arrays import Array
-from continuation.events import GUARD_NOISE
-from continuation.follower import Path
-from continuation.segment import chord_between
-from continuation.system import Event, Node, first_node
+from bifurcation.model.vary import Ranges, Vary
+from bifurcation.results.base import Result
+from bifurcation.results.tables import Table, stacked
+from bifurcation.runtime import numerical
+from bifurcation.steady.branch import Branch
+from bifurcation.steady.paths import SETTINGS, steady_branch
+from bifurcation.steady.points import SpecialPoint
 
-PROBES = 15
-MOST_BRANCHES = 60
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagram(Result):
+    """Every branch found in a range, and every special point, each once."""
+
+    model: Model
+    vary: Names[tuple[float, float]]
+    branches: tuple[Branch, ...]
+    points: tuple[SpecialPoint, ...]
+    settings: Names[Any]
+    notes: tuple[str, ...] = ()
+    _derived = ("bistable",)
+
+    @property
+    def bistable(self) -> list[tuple[float, float]]:
+        """The ranges of the parameter in which at least two of the solutions are stable."""
+        return bistable_ranges(self.branches, next(iter(self.vary)))
+
+    def _headline(self) -> str:
+        name, (low, high) = next(iter(self.vary.items()))
+        bistable = "".join(f"; bistable from {a:.8g} to {b:.8g}" for a, b in self.bistable)
+        return (
+            f"Diagram of {self.model.name} for {name} from {low:g} to {high:g}: "
+            f"{len(self.branches)} branch(es){bistable}"
+        )
+
+    def _overview(self) -> Table:
+        return stacked(point.overview_row() for point in self.points)
+
+    def table(self) -> Table:
+        return branch_table(self.branches)
+
+    def _draw(
+        self,
+        ax: Axes | None,
+        x: str | None = None,
+        y: str | None = None,
+        log: bool = False,
+        color: str | None = None,
+        points: bool = True,
+    ) -> Axes:
+        return plot_diagram(self.branches, ax, x, y, log, color, points)
 
 
 @numerical
@@ -37,7 +75,13 @@ def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bo
     Branches are picked up at branch points, and by a search for equilibria at several values across the range.
     """
     require_autonomous(model)
-    explorer = Explorer(with_totals(model, None), ranges(model, vary, 1), state_bounds(model, bounds))
+    found = diagram_of(model, Vary.parse(model, vary, 1), state_bounds(model, bounds), cycles)
+    announce(found.notes)
+    return found
+
+
+def diagram_of(model: Model, vary: Vary, bounds: Ranges, cycles: bool) -> Diagram:
+    explorer = Explorer(with_totals(model, None), vary, bounds)
     explorer.explore()
     if not explorer.paths:
         raise ConvergenceError(f"no isolated feasible equilibrium of {model.name} was found in the range")
@@ -45,121 +89,10 @@ def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bo
     points = explorer.distinct([point for branch in branches for point in branch.points])
     notes = list(dict.fromkeys(explorer.notes))
     if cycles:
-        from bifurcation.cycles.branches import cycles_of_hopf_points
-
         for branch in cycles_of_hopf_points(points, explorer.vary, notes):
             branches.append(branch)
             points += [point for point in branch.points if point.cycle is not None]
     notes += [note for branch in branches for note in branch.notes]
-    announce(notes)
     points.sort(key=lambda point: point.parameters[explorer.name])
     settings = Names({**SETTINGS, "bounds": Names(explorer.bounds), "searched_at": explorer.probes})
     return Diagram(model, Names(explorer.vary), tuple(branches), tuple(points), settings, tuple(notes))
-
-
-class Explorer:
-    """Gathers the paths of a diagram."""
-
-    def __init__(self, model: Model, vary: Ranges, bounds: Ranges, count: int = PROBES) -> None:
-        self.model, self.vary, self.bounds = model, vary, bounds
-        self.name, (low, high) = next(iter(vary.items()))
-        # Off the round values, where bifurcations like to sit; the middle first, as the ends are often degenerate.
-        shares = (np.arange(count) + 0.4713) / count
-        probes = [*spread(low, high, np.roll(shares, -(count // 2))), *spread(low, high, [1e-3, 1 - 1e-3])]
-        self.probes = np.array(probes + [value for value in [model.parameters[self.name]] if low <= value <= high])
-        self.paths: list[Path] = []
-        self.notes: list[str] = []
-        self.scale: Array = np.zeros(model._structure.n + 1)
-
-    def explore(self) -> None:
-        for value in self.probes:
-            try:
-                search = Search(self.model._at({self.name: value}), [self.name])
-                found = search.everything(list(self._solutions_at(value, self.paths)))
-            except ConvergenceError as error:
-                self.notes.append(f"the search at {self.name} = {value:.6g} failed: {error}")
-                continue
-            checked, known = len(self.paths), list(self._solutions_at(value, self.paths))
-            for x in found:
-                known += self._solutions_at(value, self.paths[checked:])
-                checked = len(self.paths)
-                if not any(search.same(x, other) for other in known):
-                    self._follow_from(search, np.append(x, value))
-
-    def _follow_from(self, search: Search, u: Array) -> None:
-        system = EquilibriumSystem(search.model, self.vary, u, self.bounds)
-        if system.guards(u).min(initial=0.0) < -GUARD_NOISE:
-            return
-        try:
-            start = first_node(system, u)
-            if system.norm(start.u - u) > 1e-4:
-                raise ConvergenceError("it is too ill-conditioned")
-            if (np.abs(start.spectrum.values) > 1e3 * start.spectrum.noise).all():
-                self._add(start)
-            elif u[-1] != self.model.parameters[self.name]:
-                self.notes.append("equilibria with a zero root, probably a continuum of them, were left out")
-        except ConvergenceError as error:
-            if u[-1] != self.model.parameters[self.name]:
-                self.notes.append(f"an equilibrium could not be continued, and may be one of a continuum: {error}")
-
-    def _add(self, start: Node | None) -> None:
-        """Follow a branch, and then every branch that crosses it."""
-        pending: list[Event] = []
-        while start is not None or pending:
-            if start is not None:
-                if len(self.paths) >= MOST_BRANCHES:
-                    self.notes.append(f"the search stopped at {MOST_BRANCHES} branches; give bounds on the states")
-                    return
-                path = follow_equilibria(start)
-                self.paths.append(path)
-                self.scale = np.maximum(self.scale, np.median([node.system.scale for node in path.nodes], axis=0))
-                pending += [event for event in path.events if event.kind == "branch_point"]
-            start = self._switch(pending.pop()) if pending else None
-
-    def _switch(self, event: Event) -> Node | None:
-        node = event.node
-        passes = [
-            e
-            for path in self.paths
-            for e in path.events
-            if e.kind == event.kind and self._coincide(e.node.u, node.u, node.system.scale)
-        ]
-        if len(passes) > 1:
-            return None
-        system = node.system
-        directions = system.branch_directions(node.u)
-        if not directions or (np.abs(node.spectrum.values) < 1e-7 * np.abs(node.spectrum.values).max()).sum() > 1:
-            self.notes.append(
-                f"the branch point at {self.name} = {node.u[-1]:.8g} is not simple; "
-                "its other branches are included only where the search met them"
-            )
-            return None
-        crossing = min(directions, key=lambda direction: abs(direction @ (node.tangent * system.metric)))
-        return leave_branch_point(system, node.u, crossing)
-
-    @staticmethod
-    def _coincide(first: Array, second: Array, scale: Array) -> bool:
-        return bool((np.abs(first - second) <= 1e-6 * scale).all())
-
-    def _solutions_at(self, value: float, paths: list[Path]) -> Iterator[Array]:
-        for path in paths:
-            for a, b in pairwise(path.nodes):
-                if min(a.u[-1], b.u[-1]) <= value <= max(a.u[-1], b.u[-1]) and a.u[-1] != b.u[-1]:
-                    try:
-                        segment = chord_between(b.system, a.u, b.u)
-                        yield segment.node(segment.zero(lambda node: node.u[-1] - value)).u[:-1]
-                    except BifurcationError:
-                        continue
-
-    def distinct(self, points: list[SpecialPoint]) -> list[SpecialPoint]:
-        kept: list[tuple[SpecialPoint, Array]] = []
-        for point in points:
-            u = np.append(point._vector, point.parameters[self.name])
-            twins = (
-                other
-                for other, place in kept
-                if self._coincide(u, place, np.minimum(self.scale, np.abs(u) + 0.01 * self.scale))
-            )
-            if not any(other.kind == point.kind and other.frequency == point.frequency for other in twins):
-                kept.append((point, u))
-        return [point for point, _ in kept]

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from bifurcation.dynamics.trajectory import Trajectory
-from bifurcation.errors import ModelError
+from bifurcation.errors import ModelError, announce
 from bifurcation.language import graph
 from bifurcation.language.names import Names, canonical
 from bifurcation.language.symbolic import symbolic
 from bifurcation.model import forcing
-from bifurcation.model.arguments import numbers, numerical, require, require_model
+from bifurcation.model.arguments import numbers, require, require_model
 from bifurcation.model.compiled import program_of, raw_field
-from bifurcation.model.model import Model
+from bifurcation.model.model import Model, parameter_name, state_names
+from bifurcation.model.sizes import invariant_zeros
 from bifurcation.model.specification import number
-from bifurcation.steady.paths import announce
+from bifurcation.runtime import numerical
 from bifurcation.steady.solutions import Solution
-from bifurcation.steady.systems.base import invariant_zeros, state_names
 from continuation.arrays import Array
 from continuation.integration import Phase, Run, integrate
 from continuation.scales import natural_sizes
@@ -51,7 +51,7 @@ def simulate(
     times = increasing(times)
     if not 1e-13 <= number("tolerance", tolerance) <= 1e-3:
         raise ModelError(f"tolerance must lie between 1e-13 and 1e-3, not {tolerance:g}")
-    if history is not None and not model._structure.delayed:
+    if history is not None and not model.structure.delayed:
         raise ModelError(f"{model.name} has no delay, so it takes no history")
     extended = with_integrals(model, integrals)
     switches = checked_changes(model, changes)
@@ -59,7 +59,7 @@ def simulate(
     first, visible = schedule[0][1], len(extended.states)
     past = (lambda time: history) if not callable(history) else history
     start = dict(_mapping("history", past(times[0]))) | _mapping("initial", getattr(initial, "state", initial))
-    x = first._state_vector(start, times[0])
+    x = first.numeric.state_vector(start, times[0])
     if isinstance(initial, Solution) and len(initial.memory) == len(x) - visible:
         x[visible:] = initial.memory
 
@@ -68,13 +68,15 @@ def simulate(
 
     def history_vector(time: float) -> Array:
         return (
-            x if history is None else _sound(first, first._state_vector(start | _mapping("history", past(time)), time))
+            x
+            if history is None
+            else _sound(first, first.numeric.state_vector(start | _mapping("history", past(time)), time))
         )
 
     notes: list[str] = []
     instants, lookup = _instants(schedule, times)
     states = run(schedule, _sound(first, x), history_vector, instants, tolerance, notes).states
-    states[:, first._structure.positive] = np.maximum(states[:, first._structure.positive], 0.0)
+    states[:, first.structure.positive] = np.maximum(states[:, first.structure.positive], 0.0)
     states[0] = x
 
     def states_at(when: Array) -> Array:
@@ -86,7 +88,7 @@ def simulate(
     columns = dict(zip(extended.states, states[lookup].T.copy(), strict=False)) | _definitions(
         schedule, times, states_at
     )
-    for name in model._structure.guards:
+    for name in model.structure.guards:
         below = columns[name] < -1e3 * tolerance * np.abs(columns[name]).max()
         if below.any():
             notes.append(f"{name} is declared positive, but is negative from t = {times[below.argmax()]:g}")
@@ -110,7 +112,7 @@ def _mapping(what: str, given: Any) -> dict[str, float]:
 
 
 def _sound(model: Model, x: Array) -> Array:
-    for name, value, positive in zip(state_names(model), x, model._structure.positive, strict=True):
+    for name, value, positive in zip(state_names(model), x, model.structure.positive, strict=True):
         if not np.isfinite(value) or (positive and value < 0):
             raise ModelError(f"{name} starts at {value:g}, but it must be finite{' and not negative' * bool(positive)}")
     return x
@@ -121,7 +123,7 @@ def with_integrals(model: Model, integrals: Mapping[str, str] | None) -> Model:
         return model
     require(integrals, Mapping, 'integrals as a mapping such as {"cases": "beta*S*I"}')
     for name in integrals:
-        if canonical(name) in model._structure.scope:
+        if canonical(name) in model.structure.scope:
             raise ModelError(f"the integral '{name}' needs a name that the model does not use")
     return model.updated(equations=integrals)
 
@@ -132,7 +134,7 @@ def checked_changes(model: Model, changes: Any) -> list[tuple[float, dict[str, f
     checked = []
     for time, values in (changes or {}).items():
         require(values, Mapping, 'each change as a mapping such as {"beta": 0.1}')
-        values = {model._parameter(name): number(f"parameter {name}", value) for name, value in values.items()}
+        values = {parameter_name(model, name): number(f"parameter {name}", value) for name, value in values.items()}
         checked.append((number("the time of a change", time), values))
     return sorted(checked, key=lambda change: change[0])
 
@@ -141,7 +143,7 @@ def _schedule(model: Model, switches: Sequence[tuple[float, dict[str, float]]], 
     schedule = [(float(times[0]), model)]
     for time, values in switches:
         changed = schedule[-1][1].with_parameters(**values)
-        if changed._structure is not model._structure:
+        if changed.structure is not model.structure:
             raise ModelError("the shape of a memory kernel cannot change during a run")
         if time <= schedule[-1][0]:
             schedule[-1] = schedule[-1][0], changed
@@ -152,12 +154,12 @@ def _schedule(model: Model, switches: Sequence[tuple[float, dict[str, float]]], 
 
 def _parameter_rows(schedule: Schedule, times: Array) -> Array:
     phase = np.searchsorted([time for time, _ in schedule], times, side="right") - 1
-    return np.array([model._values for _, model in schedule])[phase]
+    return np.array([model.numeric.values for _, model in schedule])[phase]
 
 
 def _instants(schedule: Schedule, times: Array) -> tuple[Array, Array]:
     """`times`, and the earlier times that delayed definitions read; and where `times` lie among them."""
-    structure = schedule[0][1]._structure
+    structure = schedule[0][1].structure
     lags = {leaf.data[2] for leaf in graph.inputs_of(structure.definitions.values()) if leaf.data[0] == "delayed"}
     earlier = [times - lag for lag in structure.evaluate(list(lags), _parameter_rows(schedule, times))]
     instants = np.unique(np.clip([times, *earlier], times[0], times[-1]))
@@ -166,7 +168,7 @@ def _instants(schedule: Schedule, times: Array) -> tuple[Array, Array]:
 
 def _definitions(schedule: Schedule, times: Array, states_at: Callable[[Array], Array]) -> dict[str, Array]:
     definitions, parameters, now = (
-        schedule[0][1]._structure.definitions,
+        schedule[0][1].structure.definitions,
         _parameter_rows(schedule, times),
         states_at(times),
     )
@@ -186,13 +188,13 @@ def run(
 ) -> Run:
     """Integrate checked arguments."""
     model = schedule[0][1]
-    positive, delayed = model._structure.positive, any(variant._delays.any() for _, variant in schedule)
+    positive, delayed = model.structure.positive, any(variant.numeric.delays.any() for _, variant in schedule)
     needs_sizes = delayed or (x[~positive] == 0).any()
     sizes = (
         natural_sizes(raw_field(model), x, x) if needs_sizes else np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
     )
     phases, ends, present = [], [time for time, _ in schedule[1:]] + [float(times[-1])], np.abs(x)
-    for lag in model._delays:
+    for lag in model.numeric.delays:
         present = present + np.abs(history(times[0] - lag))
     for (start, variant), end in zip(schedule, ends, strict=True):
         field = raw_field(variant)
@@ -214,7 +216,7 @@ def _delay_system(model: Model) -> Any:
 
     from delay.compiled import CompiledDelaySystem
 
-    structure = model._structure
+    structure = model.structure
     if "jitcdde" not in structure.compiled:
         inputs = program_of(model, structure.rates).inputs
 

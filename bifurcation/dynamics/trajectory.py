@@ -1,16 +1,21 @@
-"""Simulations, one or many."""
+"""A simulation as a result."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from bifurcation.errors import ModelError
+from bifurcation.figures.series import plot_series
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
-from bifurcation.results.base import Result, Table, joined
+from bifurcation.results.base import Dimensions, Result
+from bifurcation.results.tables import Table, joined
 from continuation.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,51 +47,21 @@ class Trajectory(Result):
     def table(self) -> Table:
         return joined({"time": self.times}, self.columns)
 
+    def _draw(
+        self,
+        ax: Axes | None,
+        x: str | None = None,
+        y: str | Sequence[str] | None = None,
+        z: str | None = None,
+        log: bool = False,
+        color: str | None = None,
+        label: str | None = None,
+        multipliers: bool = False,
+        **line: Any,
+    ) -> Axes:
+        if multipliers:
+            raise ModelError("only a cycle has multipliers")
+        return plot_series(self, ax, x, y, z, log, color, label, **line)
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Ensemble(Result):
-    """Runs over sampled parameters; `ensemble[name]` is an array of runs by times. A run that failed is NaN.
-
-    A parameter that is redrawn at each time step has an array of runs by steps in `samples`.
-    """
-
-    model: Model
-    times: Array
-    samples: Names[Array]
-    columns: Names[Array]
-    failed: Array
-    settings: Names[Any]
-    notes: tuple[str, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.failed)
-
-    def __getitem__(self, name: str) -> Array:
-        return self.columns[name]
-
-    def _failures(self) -> tuple[str, ...]:
-        failed = np.flatnonzero(self.failed)
-        return (
-            (f"{len(failed)} runs failed, first run {failed[0]}; simulate() with its parameters says why",)
-            if len(failed)
-            else ()
-        )
-
-    def quantile(self, name: str, share: Any) -> Array:
-        """Over the runs that did not fail, at each time."""
-        return np.quantile(self[name][~self.failed], share, axis=0)
-
-    def _headline(self) -> str:
-        return (
-            f"Ensemble of {self.model.name}: {len(self)} runs over {', '.join(self.samples)}, "
-            f"to time {self.times[-1]:g}"
-        )
-
-    def table(self) -> Table:
-        count = len(self.times)
-        drawn = {
-            name: np.repeat(row, count) if row.ndim == 1 else np.column_stack([row, row[:, -1]]).ravel()
-            for name, row in self.samples.items()
-        }
-        keys = {"run": np.repeat(np.arange(len(self)), count), "time": np.tile(self.times, len(self))}
-        return joined(keys, drawn, {name: np.ravel(array) for name, array in self.columns.items()})
+    def __dimensions__(self) -> Dimensions:
+        return Dimensions({"time": ("times",)}, [("columns", name) for name in self.columns])

@@ -2,23 +2,58 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bifurcation.epidemic.disease_free import DiseaseFreeSearch
 from bifurcation.epidemic.reproduction import reproduction_number
+from bifurcation.figures import style
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names
 from bifurcation.language.symbolic import symbolic
-from bifurcation.model.arguments import numerical, require_autonomous
+from bifurcation.model.arguments import require_autonomous
 from bifurcation.model.compiled import laws_of
 from bifurcation.model.model import Model
-from bifurcation.results.epidemic import Formula
-from bifurcation.steady.search import Search
+from bifurcation.results.base import Result
+from bifurcation.results.tables import Table
+from bifurcation.runtime import numerical
 from continuation.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_INFECTED, _MOST_UNINFECTED, _MOST_NODES = 6, 4, 400  # beyond these the algebra takes long, and gives pages
 _MOST_OPERATIONS = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formula(Result):
+    """R0 in closed form. A name in `disease_free`, such as S_0, stands for a state's disease-free value."""
+
+    model: Model
+    expression: str
+    latex: str
+    disease_free: Names[float]
+    notes: tuple[str, ...] = ()
+
+    def _headline(self) -> str:
+        return f"R0 = {self.expression}"
+
+    def _repr_latex_(self) -> str:
+        return f"$R_0 = {self.latex}$"
+
+    _repr_html_ = None  # type: ignore[assignment]
+
+    def table(self) -> Table:
+        return {"expression": [self.expression], "latex": [self.latex]}
+
+    def _draw(self, ax: Axes | None) -> Axes:
+        axes = style.new_axes(ax)
+        axes.text(0.5, 0.5, self._repr_latex_(), ha="center", va="center")
+        axes.set_axis_off()
+        return axes
 
 
 @numerical
@@ -27,11 +62,11 @@ def reproduction_formula(model: Model) -> Formula | None:
     import sympy
 
     require_autonomous(model)
-    value, structure = reproduction_number(model), model._structure
+    value, structure = reproduction_number(model), model.structure
     infected = np.flatnonzero(structure.infected).tolist()
     if len(infected) > _MOST_INFECTED or len(graph.ordered(structure.rates)) > _MOST_NODES or structure.piecewise:
         return None
-    x = Search(model).required_disease_free()
+    x = DiseaseFreeSearch(model).required_disease_free()
     parameters = [sympy.Symbol(name) for name in model.parameters]
     names = [*model.states, *(f"stage{k + 1}" for k in range(len(structure.stages)))]
     names = [f"{name}_0" if f"{name}_0" not in structure.scope else f"{name}_free" for name in names]
@@ -53,7 +88,7 @@ def reproduction_formula(model: Model) -> Formula | None:
     radius = _radius(infections, (infections - jacobian(structure.rates)).applyfunc(sympy.expand))
     if radius is None:
         return None
-    known = dict(zip(parameters, model._values, strict=True)) | {s: x[i] for i, s in enumerate(states) if x[i]}
+    known = dict(zip(parameters, model.numeric.values, strict=True)) | {s: x[i] for i, s in enumerate(states) if x[i]}
     solution = _disease_free(model, x, states, exact)
     for candidate in ([_tidy(radius.subs(solution))] if solution else []) + [_tidy(radius)]:
         if (
@@ -90,8 +125,8 @@ def _disease_free(model: Model, x: Array, states: list[Any], exact: Any) -> dict
     import sympy
 
     unknowns = [states[i] for i in np.flatnonzero(x)]
-    equations = [equation for equation in exact(model._structure.rates) if equation != 0]
-    initial = exact(model._initial_nodes())
+    equations = [equation for equation in exact(model.structure.rates) if equation != 0]
+    initial = exact(model.numeric.initial_nodes())
     for law in laws_of(model)[0]:
         terms = zip(law.coefficients, states, initial, strict=False)
         equations.append(sum(sympy.Rational(repr(c)) * (state - start) for c, state, start in terms))

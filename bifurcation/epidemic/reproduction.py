@@ -8,18 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from bifurcation import seams
+from bifurcation.epidemic.disease_free import DiseaseFreeSearch, disease_free_states
 from bifurcation.errors import ModelError
-from bifurcation.model.arguments import numerical, require_model
-from bifurcation.model.compiled import field_of, raw_field
-from bifurcation.model.model import Model
+from bifurcation.model.arguments import require_model
+from bifurcation.model.compiled import characteristic_of, field_of, raw_field, with_totals
+from bifurcation.model.model import Model, moved, state_names
 from bifurcation.results.values import parameter_rows
-from bifurcation.steady.equilibria import characteristic_of, with_totals
-from bifurcation.steady.search import Search
-from bifurcation.steady.systems.base import state_names
-from continuation import steady
+from bifurcation.runtime import numerical
 from continuation.arrays import Array
 from continuation.field import Field
-from continuation.native import kernel
 from delay.characteristic import Characteristic
 from delay.roots import spectrum_of
 
@@ -31,12 +29,10 @@ def reproduction_number(model: Model) -> float:
     """R0: the spectral radius of the next-generation matrix, or of the next-generation operator of a forced model."""
     require_new_infections(model)
     if model.forcing_period is not None:
-        from bifurcation.cycles.seasonal import periodic_reproduction_number
-
-        return periodic_reproduction_number(model)
-    x = Search(with_totals(model, None)).required_disease_free()
+        return seams.periodic_reproduction_number(model)
+    x = DiseaseFreeSearch(with_totals(model, None)).required_disease_free()
     check_closed(model, raw_field(model).linearise_steady(x)[1] @ raw_field(model).gather)
-    infections, transfers = next_generation(model, model._values[None], x[None])
+    infections, transfers = next_generation(model, model.numeric.values[None], x[None])
     check_split(model, x, infections[0], transfers[0])
     _check_disease_free_state(model, x)
     return float(_spectral_radii(infections, transfers)[0])
@@ -49,7 +45,7 @@ def require_new_infections(model: Model) -> None:
 
 
 def infection_field(model: Model, free: Sequence[str] = ()) -> Field:
-    return raw_field(model, free, model._structure.new_infections)
+    return raw_field(model, free, model.structure.new_infections)
 
 
 def next_generation(model: Model, parameters: Array, states: Array) -> tuple[Array, Array]:
@@ -57,7 +53,7 @@ def next_generation(model: Model, parameters: Array, states: Array) -> tuple[Arr
 
     A delay only postpones an infection, so it adds up.
     """
-    infected = np.flatnonzero(model._structure.infected)
+    infected = np.flatnonzero(model.structure.infected)
     fields = infection_field(model), raw_field(model)
     z = np.hstack([states[:, fields[0].spread], parameters, np.zeros((len(states), 2))])
     infections, rates = (field.linearise(z)[1][:, infected] @ field.gather for field in fields)
@@ -67,7 +63,7 @@ def next_generation(model: Model, parameters: Array, states: Array) -> tuple[Arr
 
 def check_closed(model: Model, jacobian: Array) -> None:
     """At the disease-free state, no state outside `infected` may give rise to infected ones."""
-    infected, names = model._structure.infected, state_names(model)
+    infected, names = model.structure.infected, state_names(model)
     for i, j in np.argwhere((jacobian[: len(infected)] != 0) & np.outer(infected, ~infected)):
         raise _violation("A4", f"{names[j]} feeds {names[i]} even when nobody is infected; add {names[j]} to infected")
 
@@ -87,7 +83,7 @@ def _spectral_radii(infections: Array, transfers: Array) -> Array:
 
 def check_split(model: Model, x: Array, infections: Array, transfers: Array, removal: bool = True) -> None:
     """Conditions A1, A2, A4 and, with `removal`, the part of A5 that concerns the infected."""
-    names = [name for name, infected in zip(state_names(model), model._structure.infected, strict=True) if infected]
+    names = [name for name, infected in zip(state_names(model), model.structure.infected, strict=True) if infected]
     if not np.isfinite(infections + transfers).all():
         raise ModelError("the equations have no finite derivative at the disease-free state, so R0 is not defined")
     for name, rate in zip(model.states, infection_field(model).linearise_steady(x)[0], strict=False):
@@ -114,7 +110,7 @@ def check_split(model: Model, x: Array, infections: Array, transfers: Array, rem
 
 def _check_disease_free_state(model: Model, x: Array) -> None:
     current, delayed, sources, delays = characteristic_of(model, x)
-    others = np.flatnonzero(~model._structure.infected)
+    others = np.flatnonzero(~model.structure.infected)
     kept = np.isin(sources, others)
     block = Characteristic(
         current[np.ix_(others, others)],
@@ -139,9 +135,9 @@ def reproduction_numbers(model: Model, varied: Mapping[str, Any]) -> Array:
     rows = parameter_rows(model, varied)
     shape, rows = rows.shape[:-1], rows.reshape(-1, len(model.parameters))
     if model.forcing_period is not None:
-        models = (model._at(dict(zip(model.parameters, row, strict=True))) for row in rows)
+        models = (moved(model, dict(zip(model.parameters, row, strict=True))) for row in rows)
         return np.array([reproduction_number(variant) for variant in models]).reshape(shape)
-    radii, batch = np.empty(len(rows)), max(1, _BATCH_ENTRIES // model._structure.n**2)
+    radii, batch = np.empty(len(rows)), max(1, _BATCH_ENTRIES // model.structure.n**2)
     for start in range(0, len(rows), batch):
         part = rows[start : start + batch]
         infections, transfers = next_generation(model, part, disease_free_states(model, list(varied), part))
@@ -150,40 +146,3 @@ def reproduction_numbers(model: Model, varied: Mapping[str, Any]) -> Array:
         sound = split.all(axis=(1, 2)) & (np.diagonal(transfers, axis1=1, axis2=2) > 0).all(axis=1)
         radii[start : start + batch] = np.where(sound, _spectral_radii(infections, transfers), np.nan)
     return radii.reshape(shape)
-
-
-def disease_free_states(model: Model, free: Sequence[str], parameters: Array) -> Array:
-    key = ("disease_free", tuple(free))
-    if key not in model._cache:
-        search = Search(model, free)
-        guess = search.disease_free if search.disease_free is not None else np.where(search.infected, 0.0, search.sizes)
-        model._cache[key] = search, guess
-    search, guess = model._cache[key]
-    task = search.problem(np.where(guess != 0, np.abs(guess), np.abs(guess).max() or 1.0), search.infected)
-    return _solve_rows(task, np.ascontiguousarray(parameters), guess)
-
-
-@kernel
-def _solve_rows(task: steady.Problem, parameters: Array, guess: Array) -> Array:
-    code, n = task.code, task.code.n
-    states, x, none = np.empty((len(parameters), n)), np.empty(n), np.empty((0, n))
-    for row in range(len(parameters)):
-        for j in range(parameters.shape[1]):
-            task.z[n + len(code.sources) + j] = parameters[row, j]
-        solved = False
-        for method, factor in (
-            (steady.NEAR, 1.0),
-            (steady.DAMPED, 1.0),
-            (steady.TRANSIENT, 1.0),
-            (steady.DAMPED, 100.0),
-        ):
-            if not solved:
-                for i in range(n):
-                    x[i] = factor * guess[i]
-                solved = steady.newton(task, x, method, none)[0] == steady.CONVERGED and steady.is_feasible(task, x)
-        steady.call_steady(code, x, task.z, task.buffer)
-        for i in range(n):
-            solved = solved and not (task.pinned[i] and task.buffer[i] != 0)
-        for i in range(n):
-            states[row, i] = x[i] if solved else np.nan
-    return states

@@ -1,23 +1,31 @@
-"""Time series and phase portraits of trajectories, cycles and ensembles."""
+"""Time series and phase portraits."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-from matplotlib.axes import Axes
-
-from bifurcation.dynamics.trajectory import Ensemble, Trajectory
 from bifurcation.errors import ModelError
 from bifurcation.figures import style
-from bifurcation.figures.spectra import plot_multipliers
-from bifurcation.steady.solutions import Cycle
+from bifurcation.model.model import Model
+from continuation.arrays import Array
 
-_MOST_RUNS_DRAWN = 60
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Series(Protocol):
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def times(self) -> Array: ...
+
+    def __getitem__(self, name: str) -> Array: ...
 
 
 def plot_series(
-    run: Trajectory | Cycle,
+    run: Series,
     ax: Axes | None,
     x: str | None = None,
     y: str | Sequence[str] | None = None,
@@ -25,16 +33,11 @@ def plot_series(
     log: bool = False,
     color: str | None = None,
     label: str | None = None,
-    multipliers: bool = False,
     **line: Any,
 ) -> Axes:
     """`y` against time; or with `x`, and perhaps `z`, a phase portrait."""
     model = run.model
-    if multipliers:
-        if not isinstance(run, Cycle):
-            raise ModelError("only a cycle has multipliers")
-        return plot_multipliers([run], ax)
-    line = {"linestyle": "--" if isinstance(run, Cycle) and not run.stable else "-", "linewidth": 1.5, **line}
+    line = {"linewidth": 1.5, **line}
     names = [y] if isinstance(y, str) else list(y or (model.infected or model.states)[: len(style.PALETTE)])
     axes = style.new_axes(ax, **({"projection": "3d"} if z else {}))
     if x is not None or z is not None:
@@ -55,24 +58,5 @@ def plot_series(
         axes.margins(x=0)
     if log:
         axes.set_yscale("log")
-    style.legend(axes)
-    return axes
-
-
-def plot_ensemble(ensemble: Ensemble, ax: Axes | None, y: str | None = None, log: bool = False) -> Axes:
-    axes, usual = style.new_axes(ax), style.default_state(ensemble.model)
-    y = y or (usual if usual in ensemble.columns else next(iter(ensemble.columns)))
-    low, median, high = ensemble.quantile(y, [0.05, 0.5, 0.95])
-    axes.fill_between(ensemble.times, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="90% of the runs")
-    axes.plot(ensemble.times, ensemble[y][:_MOST_RUNS_DRAWN].T, color=style.GREY, linewidth=0.4, alpha=0.6)[
-        0
-    ].set_label("single runs")
-    axes.plot(ensemble.times, median, color=style.BLUE, linewidth=1.8, label="median")
-    axes.set(
-        xlabel=style.axis_label(ensemble.model, "time"),
-        ylabel=style.axis_label(ensemble.model, y),
-        yscale="log" if log else "linear",
-    )
-    axes.margins(x=0)
     style.legend(axes)
     return axes

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
+from bifurcation.errors import ModelError, suggestion
 from bifurcation.model.model import Model
 from continuation.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY = (
     "#0072B2",
@@ -58,6 +62,18 @@ _GREEK = [
 ]
 
 
+def require_options(result: str, draw: Callable[..., Axes], ax: Any, options: Iterable[str]) -> None:
+    """A drawing whose last parameter is `**line` also takes Matplotlib's options of a line."""
+    from matplotlib import axes, lines
+
+    if ax is not None and not isinstance(ax, axes.Axes):
+        raise ModelError(f"the first argument of plot is a Matplotlib Axes, not {ax!r}; to pick a column write y=...")
+    known = list(inspect.signature(draw).parameters)[1:]
+    for name in options:
+        if name not in known and not ("line" in known and hasattr(lines.Line2D, f"set_{name}")):
+            raise ModelError(f"the plot of a {result} has no option '{name}'{suggestion(name, known)}")
+
+
 def new_axes(ax: Axes | None, **subplot: Any) -> Any:
     if ax is not None:
         return ax
@@ -88,7 +104,7 @@ def symbol(name: str) -> str:
 
 
 def axis_label(model: Model, name: str) -> str:
-    timed = name in ("time", "period") and name not in model._structure.scope
+    timed = name in ("time", "period") and name not in model.structure.scope
     unit = model.time_unit if timed else model.units.get(name, "")
     return symbol(name) + (f" ({literal(unit)})" if unit not in ("", "1") else "")
 

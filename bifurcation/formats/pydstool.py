@@ -1,31 +1,19 @@
-"""PyDSTool specifications, in and out, and a cross-check against its PyCont. This process never imports PyDSTool."""
+"""PyDSTool specifications, in and out. This process never imports PyDSTool."""
 
 from __future__ import annotations
 
 import builtins
-import importlib.util
-import json
 import keyword
 import math
-import subprocess
-import sys
-import tempfile
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.errors import ModelError
 from bifurcation.formats import translation
 from bifurcation.language import syntax
 from bifurcation.language.syntax import Call, PlacedError, Tree
-from bifurcation.model.arguments import require, require_model
-from bifurcation.model.compiled import laws_of
+from bifurcation.model.arguments import require_model
 from bifurcation.model.model import Model
-from bifurcation.results.statistics import Comparison
-from bifurcation.steady.branch import EQUILIBRIA, Branch
-from bifurcation.steady.equilibria import characteristic_of
 
 _OUR_FUNCTIONS = {
     "if": "where",
@@ -48,7 +36,6 @@ _RESERVED = [
     "initcond",
     "parsinps",
 ]
-_KINDS = {"LP": "fold", "H": "hopf", "BP": "branch_point"}
 
 
 def from_pydstool(specification: Any, **words: Any) -> Model:
@@ -116,7 +103,7 @@ def _tree(where: str, given: Any, inliner: translation.Inliner | None) -> Tree:
         raise error.explain(where, text) from None
 
 
-def _names(model: Model) -> dict[str, str]:
+def pydstool_names(model: Model) -> dict[str, str]:
     return translation.foreign_names(model, _RESERVED, 60)
 
 
@@ -126,90 +113,20 @@ def to_pydstool(model: Model) -> dict[str, Any]:
     Definitions are written out. A name that Python or its math module uses, such as lambda, gets the suffix _1.
     """
     require_model(model)
-    if model._structure.delayed:
+    if model.structure.delayed:
         raise ModelError("PyDSTool has no delay equations; a memory kernel, erlang(), can stand in for the delay")
-    names = _names(model)
+    names = pydstool_names(model)
     states = [names[key] for key in translation.state_keys(model)]
 
     def theirs(node: Tree) -> Tree:
         return node._replace(name="pow") if isinstance(node, Call) and node.name == "^" else node
 
-    rates = translation.trees(model, model._structure.rates, names, {})
+    rates = translation.trees(model, model.structure.rates, names, {})
     return {
         "name": translation.ascii_name(model.name),
         "varspecs": {
             state: syntax.unparse(syntax.rewrite(rate, theirs)) for state, rate in zip(states, rates, strict=True)
         },
         "pars": {names[name]: value for name, value in model.parameters.items()},
-        "ics": dict(zip(states, model._state_vector().tolist(), strict=True)),
+        "ics": dict(zip(states, model.numeric.state_vector().tolist(), strict=True)),
     }
-
-
-def cross_check(branch: Branch, *, timeout: float = 300.0) -> Comparison:
-    """Follow an ODE's branch of equilibria with PyCont, in a child process, and set its special points beside ours."""
-    require(branch, Branch, "a Branch, such as continue_equilibrium() returns")
-    name = next(iter(branch.vary))
-    if branch.kind != EQUILIBRIA or laws_of(branch.model, [name])[0]:
-        raise ModelError("the cross-check is for a branch of equilibria of a model with no conserved quantity")
-    theirs = [(_KINDS[kind], value) for kind, value in run_pycont(branch, timeout)["points"]]
-    rows, width = [], float(np.ptp(branch[name]))
-    for point in branch.points:
-        ours = point.parameters[name]
-        match = min(
-            (pair for pair in theirs if pair[0] == point.kind), key=lambda pair: abs(pair[1] - ours), default=None
-        )
-        if match is not None and abs(match[1] - ours) < 0.02 * width:
-            theirs = [pair for pair in theirs if pair[0] != match[0] or abs(pair[1] - match[1]) > 1e-6 * width]
-            rows.append((str(point.kind), ours, match[1]))
-        else:
-            rows.append((str(point.kind), ours, np.nan))
-    rows += [(kind, np.nan, value) for kind, value in theirs]
-    kinds, ours_found, theirs_found = ([row[k] for row in rows] for k in range(3))
-    lone = sum(np.isnan(row[1] + row[2]) for row in rows)
-    notes = (f"{lone} point(s) were found by only one of the two programs",) if lone else ()
-    return Comparison(
-        branch.model, name, "PyCont", tuple(map(str, kinds)), np.array(ours_found), np.array(theirs_found), notes
-    )
-
-
-def run_pycont(branch: Branch, timeout: float) -> dict[str, Any]:
-    """PyCont's special points, and the seconds that it took. It gets the model in scaled states, as it cannot scale."""
-    specification, model, name = to_pydstool(branch.model), branch.model, next(iter(branch.vary))
-    if importlib.util.find_spec("PyDSTool") is None:
-        raise ModelError('the cross-check needs PyDSTool; install it with pip install "PyDSTool==0.91.0"')
-    names, states, values = _names(model), branch._states, branch[name]
-    keys = [*(names[key] for key in translation.state_keys(model)), names[name]]
-    rows = np.column_stack([states, values])
-    sizes = np.where(np.abs(rows).max(axis=0) > 0, np.abs(rows).max(axis=0), 1.0)
-    sizes[-1] = np.ptp(values) or 1.0
-    plain = np.setdiff1d(np.arange(len(rows)), branch.point_rows)
-    first = plain[len(plain) // 2]
-    # PyCont takes a small determinant for zero, so time is scaled to make it 1.
-    jacobian = characteristic_of(model._at({name: values[first]}), states[first]).current
-    rate = np.exp(np.linalg.slogdet(jacobian)[1] / len(jacobian))
-    scaled = {key: f"({size!r}*{key})" for key, size in zip(keys, sizes.tolist(), strict=True)}
-    for key, size in zip(keys[:-1], (sizes * rate).tolist(), strict=False):
-        specification["varspecs"][key] = (
-            f"({syntax.unparse(translation.renamed(syntax.parse(specification['varspecs'][key]), scaled))})/{size!r}"
-        )
-    start = dict(zip(keys, (rows[first] / sizes).tolist(), strict=True))
-    specification["pars"][keys[-1]] = start.pop(keys[-1])
-    length = float(np.linalg.norm(np.diff(rows / sizes, axis=0), axis=1).sum())
-    span = [values.min() / sizes[-1], values.max() / sizes[-1]]
-    job = {"specification": specification | {"ics": start}, "parameter": keys[-1], "span": span, "length": length}
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-P", str(Path(__file__).with_name("pycont_child.py"))]
-        try:
-            done = subprocess.run(
-                command, input=json.dumps(job), capture_output=True, text=True, timeout=timeout, cwd=folder
-            )
-        except subprocess.TimeoutExpired:
-            raise ConvergenceError(f"PyCont did not finish within {timeout:g} s") from None
-    if done.returncode:
-        raise ConvergenceError(f"PyCont failed: {(done.stderr.strip().splitlines() or ['no message'])[-1]}")
-    answer = json.loads(done.stdout.splitlines()[-1])
-    margin = 1e-6 * (span[1] - span[0])
-    inside = [
-        (kind, value * sizes[-1]) for kind, value in answer["points"] if span[0] - margin <= value <= span[1] + margin
-    ]
-    return answer | {"points": inside}

@@ -62,7 +62,7 @@ def foreign_names(
     """For each of the model's names, and "#k" for its k-th state if that is hidden, one that another program
     accepts."""
     own = [*model.parameters, *model.equations, *model.definitions]
-    hidden = {f"#{k}": f"stage{k + 1 - len(model.states)}" for k in range(len(model.states), model._structure.n)}
+    hidden = {f"#{k}": f"stage{k + 1 - len(model.states)}" for k in range(len(model.states), model.structure.n)}
     wishes, taken, chosen = {name: ascii_name(name)[:longest] for name in own} | hidden, set(map(key, reserved)), {}
     for name in sorted(wishes, key=lambda name: wishes[name] != name):  # names that can stay come first
         candidate, number = wishes[name], 0
@@ -75,7 +75,7 @@ def foreign_names(
 
 
 def state_keys(model: Model) -> list[str]:
-    return [*model.states, *(f"#{k}" for k in range(len(model.states), model._structure.n))]
+    return [*model.states, *(f"#{k}" for k in range(len(model.states), model.structure.n))]
 
 
 def trees(model: Model, roots: Sequence[Node], names: Mapping[str, str], known: Mapping[Node, str]) -> list[Tree]:

@@ -10,7 +10,7 @@ from typing import Any
 from bifurcation import limits
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.formats import translation
-from bifurcation.formats.files import read_toml
+from bifurcation.formats.toml import read_toml
 from bifurcation.formats.xppaut_expressions import Formula, in_our_language, read_formula
 from bifurcation.formats.xppaut_writer import MARK, equation_lines, xppaut_names
 from bifurcation.language import syntax
@@ -99,7 +99,7 @@ def read_ode(text: str) -> dict[str, Any]:
     }
     words = kept | _words(file, names)
     try:
-        if Model(**words)._structure.stages:
+        if Model(**words).structure.stages:
             raise ModelError("its new infections use a memory kernel")
     except ModelError as error:
         raise ModelError(

@@ -83,7 +83,7 @@ def _text(tree: Tree) -> str:
 
 
 def equation_lines(model: Model) -> list[str]:
-    structure, names = model._structure, xppaut_names(model)
+    structure, names = model.structure, xppaut_names(model)
     states = [names[key] for key in translation.state_keys(model)]
     # XPPAUT evaluates fixed quantities in the order in which they stand.
     delays = [leaf.data[2] for leaf in graph.inputs_of(structure.definitions.values()) if leaf.data[0] == "delayed"]
@@ -95,9 +95,11 @@ def equation_lines(model: Model) -> list[str]:
     lines = [f"par {names[name]}={number_text(value)}" for name, value in model.parameters.items()]
     lines += [f"{side}={text}" for side, text in zip(sides, texts, strict=True)]
     # This form also sets the history of a delayed state, which `init` would leave at zero.
-    lines += [f"{state}(0)={number_text(value)}" for state, value in zip(states, model._state_vector(), strict=True)]
+    lines += [
+        f"{state}(0)={number_text(value)}" for state, value in zip(states, model.numeric.state_vector(), strict=True)
+    ]
     if structure.delayed:
-        lines.append(f"@ delay={number_text(2 * model._delays.max() or 1.0)}")
+        lines.append(f"@ delay={number_text(2 * model.numeric.delays.max() or 1.0)}")
     return [*lines, "@ bound=1e30", "done"]
 
 

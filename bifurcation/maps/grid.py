@@ -1,20 +1,24 @@
-"""Results on a grid of parameter values."""
+"""Grids of parameter values, and what results on one share."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bifurcation.errors import UnknownNameError, suggestion
+from bifurcation import limits
+from bifurcation.epidemic.reproduction import reproduction_numbers
+from bifurcation.errors import ModelError, warn
 from bifurcation.language.names import Names
-from bifurcation.model.model import Model
-from bifurcation.results.base import Result, Table, joined
-from bifurcation.results.values import is_r0
-from bifurcation.steady.branch import Branch, r0_column
+from bifurcation.model.arguments import numbers
+from bifurcation.model.model import Model, parameter_name
+from bifurcation.results.base import Dimensions, Result
+from bifurcation.results.export import optional
+from bifurcation.results.tables import Table, joined
+from bifurcation.results.values import is_r0, r0_name
 from continuation.arrays import Array
 
 
@@ -45,89 +49,62 @@ class Grid(Result):
     def _extent(self) -> str:
         return " by ".join(f"{len(values)} {name}" for name, values in self.axes.items())
 
+    def _spanning(self, *members: str) -> Dimensions:
+        return Dimensions({name: ("axes", name) for name in self.axes}, [(member,) for member in members])
+
     def table(self) -> Table:
         return {name: np.ravel(array) for name, array in joined(self._coordinates, self._arrays()).items()}
 
     def to_xarray(self) -> Any:
-        from bifurcation.results.export import optional
-
         arrays = list(joined(self.axes, self._arrays()).items())[len(self.axes) :]
         variables = {name: (tuple(self.axes), np.asarray(array)) for name, array in arrays}
         return optional("xarray").Dataset(variables, dict(self.axes), {"model": self.model.to_toml()})
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StabilityMap(Grid):
-    """The rightmost root in each cell. `codes` is `status` as small integers: the places in `Status`."""
+def grid_axes(model: Model, vary: Any, most_cells: int, r0_by: str | None = None) -> Names[Array]:
+    if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 3:
+        raise ModelError("vary must map one, two or three parameters to arrays of values")
+    axes: dict[str, Array] = {}
+    for name, values in vary.items():
+        if isinstance(values, tuple) and len(values) == 2:
+            raise ModelError(f"a grid needs the values of {name}, not their range; give numpy.linspace{(*values, 100)}")
+        if isinstance(values, tuple) and len(values) == 3 and isinstance(values[2], int) and values[2] >= 10:
+            warn(f"the axis {name} has just the three values {values}; for a range, give numpy.linspace{values}")
+        if is_r0(model, name) and r0_by is None:
+            raise ModelError('an R0 axis needs the parameter that moves it, as in r0_by="beta"')
+        axes[name if is_r0(model, name) else parameter_name(model, name)] = numbers(f"the axis {name}", values)
+    if r0_by is not None and (parameter_name(model, r0_by) in axes or r0_name(model) not in axes):
+        raise ModelError("r0_by goes with an R0 axis, and names a parameter that is not an axis itself")
+    cells = np.prod([float(len(values)) for values in axes.values()])
+    if cells > most_cells:
+        advice = "; store= allows more" if most_cells < limits.CELLS_IN_STORE else ""
+        raise ModelError(f"the grid has {cells:,.0f} cells, and the limit is {most_cells:,}{advice}")
+    return Names(axes)
 
-    abscissa: Array
-    frequency: Array
-    codes: Array
-    settings: Names[Any]
-    boundaries: tuple[Branch, ...] = ()
-    notes: tuple[str, ...] = ()
 
-    @cached_property
-    def status(self) -> Array:
-        """For each cell, "stable", "unstable", "infeasible" or "failed"."""
-        return STATUS_NAMES[self.codes]
+def cell_parameters(model: Model, axes: Mapping[str, Array], r0_by: str | None) -> dict[str, Array]:
+    """The varied parameters in every cell. An R0 axis becomes the values of `r0_by` that give it, or NaN."""
+    cells = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
+    if r0_by is None:
+        return cells
+    target = np.log(cells.pop(r0_name(model)))
 
-    def __getitem__(self, name: str) -> Array:
-        """In every cell: `abscissa`, `frequency`, `status`, `R0`, or an expression in the parameters."""
-        from bifurcation.maps.surfaces import cell_parameters, parameter_function
+    def misfit(logs: Array) -> Array:
+        return np.log(reproduction_numbers(model, cells | {r0_by: np.exp(logs)})) - target
 
-        if name in ("abscissa", "frequency", "status") and name not in self.model._structure.scope:
-            return getattr(self, name)
-        if name in self.axes:
-            return self._coordinates[name]
-        if not is_r0(self.model, name) and name.isidentifier() and name not in self.model._structure.scope:
-            raise UnknownNameError(
-                f"unknown name '{name}'{suggestion(name, ['abscissa', 'frequency', 'status', *self.axes])}"
-            )
-        cells = cell_parameters(self.model, self.axes, self.settings.get("r0_by"))
-        return np.broadcast_to(parameter_function(self.model, name)(cells), self.codes.shape)
-
-    def with_boundaries(self) -> StabilityMap:
-        """This map with its exact boundaries, continued from the places where the grid changes."""
-        from bifurcation.maps.boundaries import with_boundaries
-
-        return with_boundaries(self)
-
-    def _failures(self) -> tuple[str, ...]:
-        failed = sum(np.count_nonzero(part == Status.FAILED) for part in np.array_split(self.codes, 64))
-        causes = (
-            "the model has no value there, a delay is negative, a root could not be confirmed, "
-            "or R0 > 1 but no endemic state was found"
+    # Secant steps in the logs, which end at once if R0 is a power of the parameter.
+    last = np.full(target.shape, np.log(model.parameters[r0_by] or 1.0))
+    logs, last_misfit = last - 0.01, misfit(last)
+    for _ in range(60):
+        now = misfit(logs)
+        settled = np.abs(now) < 1e-13
+        if (settled | np.isnan(last_misfit)).all():
+            break
+        undefined = np.isnan(now)
+        step = np.where(settled, 0.0, np.nan_to_num(np.clip(-now * (logs - last) / (now - last_misfit), -3, 3)))
+        logs, last, last_misfit = (
+            np.where(undefined, (logs + last) / 2, logs + step),
+            np.where(undefined, last, logs),
+            np.where(undefined, last_misfit, now),
         )
-        return (f"{failed} cells failed: {causes}",) if failed else ()
-
-    def _arrays(self) -> dict[str, Array]:
-        r0 = {} if self.settings.get("r0_by") else r0_column(self)
-        return {"abscissa": self.abscissa, "frequency": self.frequency, "status": self.status, **r0}
-
-    def _headline(self) -> str:
-        counts = ", ".join(f"{np.count_nonzero(self.codes == k)} {STATUS_NAMES[k]}" for k in Status)
-        return f"Stability map of {self.model.name}, {self._extent()}: {counts}"
-
-    def _overview(self) -> Table:
-        return {
-            "boundary": [curve.kind for curve in self.boundaries],
-            "ends": ["; ".join(c.ends) for c in self.boundaries],
-        }
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Surface(Grid):
-    """The `values` of R0, or of an expression in the parameters."""
-
-    quantity: str
-    values: Array
-    notes: tuple[str, ...] = ()
-
-    def _arrays(self) -> dict[str, Array]:
-        return {self.quantity: self.values}
-
-    def _headline(self) -> str:
-        finite = self.values[np.isfinite(self.values)]
-        span = f"from {finite.min():.6g} to {finite.max():.6g}" if finite.size else "nowhere defined"
-        return f"Surface of {self.quantity} in {self.model.name}, {self._extent()}: {span}"
+    return cells | {r0_by: np.where(np.abs(now) < 1e-10, np.exp(logs), np.nan)}

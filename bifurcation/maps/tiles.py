@@ -9,11 +9,10 @@ from itertools import pairwise, product
 import numpy as np
 
 from bifurcation.epidemic.reproduction import reproduction_numbers
-from bifurcation.maps.grid import Status
-from bifurcation.maps.surfaces import cell_parameters
-from bifurcation.model.arguments import numerical
+from bifurcation.maps.grid import Status, cell_parameters
 from bifurcation.model.compiled import share_laws
-from bifurcation.model.model import Model
+from bifurcation.model.model import Model, moved
+from bifurcation.runtime import numerical
 from bifurcation.steady.search import ENDEMIC_METHODS, GENERAL_METHODS, Search
 from continuation import flood, steady
 from continuation.arrays import Array
@@ -73,7 +72,7 @@ class MapJob:
     def _search(self, names: list[str], cells: Array) -> Search:
         """Starts and scales come from the middle of the tile."""
         middle = np.median(cells, axis=0)
-        model = self.model._at(dict(zip(names, middle, strict=True))) if np.isfinite(middle).all() else self.model
+        model = moved(self.model, dict(zip(names, middle, strict=True))) if np.isfinite(middle).all() else self.model
         share_laws(self.model, model, names)
         return Search(model, names)
 
@@ -110,7 +109,7 @@ class MapJob:
             ]
         failures = 0
         for cell in empty:
-            x = Search(self.model._at(dict(zip(search.free, cells[cell], strict=True))), search.free).endemic()
+            x = Search(moved(self.model, dict(zip(search.free, cells[cell], strict=True))), search.free).endemic()
             if x is not None:
                 states[cell], outcomes[cell] = x, steady.CONVERGED
             elif (failures := failures + 1) == _RETRIES:

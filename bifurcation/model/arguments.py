@@ -1,9 +1,7 @@
 """Checks of the arguments that many analyses share."""
 
-from collections.abc import Callable, Mapping
-from functools import cache, wraps
-from itertools import product
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,28 +9,6 @@ from bifurcation.errors import ModelError, suggestion
 from bifurcation.language.names import Names, canonical
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
-
-P = ParamSpec("P")
-T = TypeVar("T")
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401 (loads its BLAS, so that the controller finds it)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def numerical(function: Callable[P, T]) -> Callable[P, T]:
-    """Run with one BLAS thread, which is faster at these sizes, and without NumPy's warnings about trial points."""
-
-    @wraps(function)
-    def run(*arguments: P.args, **keywords: P.kwargs) -> T:
-        with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-            return function(*arguments, **keywords)
-
-    return run
 
 
 def require(value: Any, kind: type | tuple[type, ...], advice: str) -> None:
@@ -69,33 +45,6 @@ def span(name: str, given: Any, finite: bool = True) -> tuple[float, float]:
             f"the range of {name} is ({low:g}, {high:g}); the low end must come first and differ from the high"
         )
     return low, high
-
-
-def ranges(model: Model, vary: Any, count: int | None) -> Names[tuple[float, float]]:
-    """`vary`, checked to hold `count` parameters whose corners give a sound model."""
-    if not isinstance(vary, Mapping) or not vary or len(vary) != (count or len(vary)):
-        wanted = {1: "one parameter to its", 2: "two parameters to their"}.get(count or 0, "parameters to their")
-        raise ModelError(f"vary must map {wanted} (low, high), not {str(vary)[:80]}")
-    checked = Names({model._parameter(name): span(name, given) for name, given in vary.items()})
-    for corner in product(*checked.values()) if count else ():
-        delays = model._at(dict(zip(checked, corner, strict=True)))._delays
-        if (delays < 0).any():
-            model.with_parameters(**dict(zip(checked, corner, strict=True)))  # raises, naming the delay
-    return checked
-
-
-def require_inside(model: Model, vary: Mapping[str, tuple[float, float]]) -> Model:
-    """`model`, with a parameter that rounding has put just outside its range moved onto the bound."""
-    for name, (low, high) in vary.items():
-        value = model.parameters[name]
-        inside = min(max(value, low), high)
-        if abs(value - inside) > 1e-9 * min(high - low, abs(inside) or np.inf):
-            raise ModelError(
-                f"the start has {name} = {value:.10g}, outside the range ({low:g}, {high:g}); "
-                "widen the range, or start from a solution inside it"
-            )
-        model = model if value == inside else model._at({name: inside})
-    return model
 
 
 def state_bounds(model: Model, bounds: Any) -> Names[tuple[float, float]]:

@@ -18,7 +18,7 @@ def _signals(model: Model) -> tuple[list[graph.Node], list[graph.Node]]:
     timed, tests = {TIME}, []
     free: set[graph.Node] = set()  # of states
     signals: dict[graph.Node, None] = {}
-    for node in graph.ordered(model._structure.rates):
+    for node in graph.ordered(model.structure.rates):
         if node.operation != "input" or node.data[0] in ("time", "parameter"):
             free.update([node] if free.issuperset(node.arguments) else [])
         if not timed.isdisjoint(node.arguments):
@@ -29,11 +29,11 @@ def _signals(model: Model) -> tuple[list[graph.Node], list[graph.Node]]:
             signals[graph.apply("select", *compared, 1, 0)] = None
         if node not in free:
             signals |= dict.fromkeys(part for part in node.arguments[len(compared) :] if part in timed and part in free)
-    return [*signals, *(rate for rate in model._structure.rates if rate in timed and rate in free)], tests
+    return [*signals, *(rate for rate in model.structure.rates if rate in timed and rate in free)], tests
 
 
 def _sampled(model: Model, nodes: Sequence[graph.Node], times: Array) -> Array:
-    return np.array(model._structure.evaluate(nodes, model._values, time=times)).reshape(len(nodes), len(times))
+    return np.array(model.structure.evaluate(nodes, model.numeric.values, time=times)).reshape(len(nodes), len(times))
 
 
 def _grid(start: float, length: float) -> Array:
@@ -41,7 +41,7 @@ def _grid(start: float, length: float) -> Array:
 
 
 def require_periodic(model: Model) -> None:
-    period = float(model._period or 0.0)
+    period = float(model.numeric.period or 0.0)
     signals, times = _signals(model)[0], _grid(0.0, period)[::50]
     now, later = _sampled(model, signals, times), _sampled(model, signals, times + period)
     if (np.abs(now - later) > 1e-7 * np.abs(now).max(axis=1, keepdims=True)).any():
@@ -56,11 +56,11 @@ def largest_step(model: Model, start: float, end: float) -> float:
     A pulse is a stretch above or below half height. Both the first period and the whole run are looked at, as a
     simulated model need not be periodic.
     """
-    if model._period is None:
+    if model.numeric.period is None:
         return np.inf
-    step, signals = model._period / 20, _signals(model)[0]
-    for length in {min(model._period, end - start), end - start}:
-        if length <= 20 * model._period:
+    step, signals = model.numeric.period / 20, _signals(model)[0]
+    for length in {min(model.numeric.period, end - start), end - start}:
+        if length <= 20 * model.numeric.period:
             for values in _sampled(model, signals, _grid(start, length)):
                 edges = np.flatnonzero(np.diff(values > (values.max() + values.min()) / 2))
                 step = min(step, np.diff(edges).min(initial=_SAMPLES) * length / _SAMPLES / 3)
@@ -69,8 +69,8 @@ def largest_step(model: Model, start: float, end: float) -> float:
 
 def switches(model: Model, free: Sequence[str]) -> Array:
     """The times in one period at which the forcing switches, leaving out those that `free` would move."""
-    moving = {graph.variable("parameter", index) for index in model._indices(free).tolist()}
-    times, found = _grid(0.0, float(model._period or 0.0)), [np.empty(0)]
+    moving = {graph.variable("parameter", index) for index in model.numeric.indices(free).tolist()}
+    times, found = _grid(0.0, float(model.numeric.period or 0.0)), [np.empty(0)]
     for test in (test for test in _signals(model)[1] if moving.isdisjoint(graph.inputs_of([test]))):
         sides = _sampled(model, [test], times)[0] >= 0
         before = np.flatnonzero(np.diff(sides))

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import html
-import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from bifurcation import seams
 from bifurcation.errors import ModelError, suggestion
-from bifurcation.language import graph
 from bifurcation.language.names import Names, canonical
+from bifurcation.model.numeric import Numeric
 from bifurcation.model.specification import Specification, number, specify
 from bifurcation.model.structure import Structure, structure_of
-from continuation.arrays import Array
 
 
 class Model:
@@ -25,7 +22,7 @@ class Model:
 
     The keyword arguments are the words of a model file: `equations`, `parameters`, `definitions`, `initial`,
     `positive`, `infected`, `new_infections`, `forcing_period`, `name`, `time_unit`, `description`, `descriptions`
-    and `units`. Each is also an attribute.
+    and `units`. Each is also an attribute. `structure` and `numeric` serve the analyses, and may change in any release.
     """
 
     name: str
@@ -42,15 +39,15 @@ class Model:
     descriptions: Names[str]
     units: Names[str]
     _specification: Specification
-    _structure: Structure
+    structure: Structure
 
     def __init__(self, **words: Any) -> None:
         specification = specify(words)
         self._adopt(specification, structure_of(specification))
-        self._check_values()
+        self.numeric.check()
 
     def _adopt(self, specification: Specification, structure: Structure) -> None:
-        vars(self).update(vars(specification), _specification=specification, _structure=structure)
+        vars(self).update(vars(specification), _specification=specification, structure=structure)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -59,11 +56,11 @@ class Model:
     def with_parameters(self, mapping: Mapping[str, float | str] | None = None, /, **values: float | str) -> Model:
         """The same model at other parameter values. Nothing is compiled again."""
         values = {**(mapping or {}), **values}
-        checked = {self._parameter(name): number(f"parameter {name}", value) for name, value in values.items()}
-        model = self._at(checked)
-        if not self._structure.fits(model._specification):
+        checked = {parameter_name(self, name): number(f"parameter {name}", value) for name, value in values.items()}
+        model = moved(self, checked)
+        if not self.structure.fits(model._specification):
             return Model(**model.to_dict())
-        model._check_values()
+        model.numeric.check()
         return model
 
     def with_definitions(self, /, **expressions: str) -> Model:
@@ -93,9 +90,7 @@ class Model:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a `.toml` or `.ode` file that `load_model` reads back."""
-        from bifurcation.formats.files import write_model
-
-        write_model(self, path)
+        seams.write_model(self, path)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Model is immutable; use with_parameters() or updated()")
@@ -126,97 +121,32 @@ class Model:
         )
         return f"<table><caption>{html.escape(self.name)}</caption>{rows}</table>"
 
-    # The rest serves the analyses.
-
-    def _at(self, values: Mapping[str, float]) -> Model:
-        """`with_parameters` for values that are known to be sound."""
-        model = object.__new__(Model)
-        parameters = Names(self.parameters | {name: float(value) for name, value in values.items()})
-        model._adopt(replace(self._specification, parameters=parameters), self._structure)
-        return model
-
-    def _parameter(self, name: str) -> str:
-        """The canonical spelling of a parameter's name, or an error."""
-        name = canonical(name)
-        if name in self.parameters:
-            return name
-        if name in self.equations or name in self.definitions:
-            raise ModelError(f"'{name}' is a {'state' if name in self.equations else 'definition'}, not a parameter")
-        raise ModelError(f"unknown parameter '{name}'{suggestion(name, self.parameters)}")
-
-    def _indices(self, names: Sequence[str]) -> Array:
-        order = list(self.parameters)
-        return np.array([order.index(name) for name in names], dtype=np.int64)
-
     @cached_property
-    def _values(self) -> Array:
-        return np.array(list(self.parameters.values()), dtype=float)
-
-    @cached_property
-    def _cache(self) -> dict[Any, Any]:
-        return {}
-
-    @cached_property
-    def _delays(self) -> Array:
-        return np.array(self._structure.evaluate(self._structure.delays, self._values), dtype=float)
-
-    @cached_property
-    def _period(self) -> float | None:
-        node = self._structure.period
-        return None if node is None else float(self._structure.evaluate([node], self._values)[0])
-
-    def _initial_nodes(self) -> list[graph.Node]:
-        """The initial value of each visible state as a function of the parameters."""
-        formulas = self._structure.initial
-        return [formulas.get(name) or graph.constant(float(self.initial.get(name, 0.0))) for name in self.equations]
-
-    def _state_vector(self, given: Mapping[str, Any] | None = None, time: float = 0.0) -> Array:
-        """All states: those in `given`, then [initial], then zero. Memory stages start at what they remember."""
-        structure = self._structure
-        vector = np.zeros(structure.n)
-        vector[: structure.visible] = structure.evaluate(self._initial_nodes(), self._values)
-        if given is not None and not isinstance(given, Mapping):
-            raise ModelError(f"expected a mapping from state names to values, not {given!r}")
-        for name, value in (given or {}).items():
-            if canonical(name) not in self.equations:
-                raise ModelError(f"unknown state '{name}'{suggestion(name, self.equations)}")
-            vector[self.states.index(canonical(name))] = number(f"state {name}", value)
-        for index, stage in enumerate(structure.stages, start=structure.visible):
-            vector[index] = structure.evaluate([stage.origin], self._values, vector, time)[0]
-        return vector
-
-    def _check_values(self) -> None:
-        structure = self._structure
-        for leaf, delay in zip(structure.delayed, self._delays, strict=True):
-            if not 0 <= delay < math.inf:
-                raise ModelError(
-                    f"{self._delay_owner(leaf)}: the delay is {delay:g}; it cannot be negative or infinite"
-                )
-        for mean in structure.evaluate([stage.mean for stage in structure.stages], self._values):
-            if not 0 < mean < math.inf:
-                raise ModelError(f"the mean of a memory kernel must be positive, but a stage has the mean {mean:g}")
-        starts = structure.evaluate(list(structure.initial.values()), self._values)
-        for name, value in zip(structure.initial, starts, strict=True):
-            if not math.isfinite(value):
-                raise ModelError(f"[initial] {name} = {self.initial[name]} is NaN or infinite")
-        if self._period is not None and not 0 < self._period < math.inf:
-            raise ModelError(f"forcing_period must be positive, not {self._period:g}")
-        if structure.timed and self._period is None:
-            name = next((k for k, rate in zip(self.equations, structure.rates, strict=False) if _has_time(rate)), "")
-            raise ModelError(
-                f"equation {name} contains t outside a delay; give the model a forcing_period, "
-                "or switch parameters with simulate(changes=...)"
-            )
-
-    def _delay_owner(self, leaf: graph.Node) -> str:
-        rates = zip(self.equations, self._structure.rates, strict=False)
-        equation = next((name for name, rate in rates if leaf in graph.inputs_of([rate])), "")
-        names = [list(self.parameters)[node.data[1]] for node in graph.inputs_of([leaf.data[2]])]
-        return f"equation {equation}, with " + ", ".join(f"{name} = {self.parameters[name]:g}" for name in names)
+    def numeric(self) -> Numeric:
+        return Numeric(self._specification, self.structure)
 
 
-def _has_time(node: graph.Node) -> bool:
-    return any(leaf.data[0] == "time" for leaf in graph.inputs_of([node]))
+def moved(model: Model, values: Mapping[str, float]) -> Model:
+    """`with_parameters` for values that are known to be sound."""
+    variant = object.__new__(Model)
+    parameters = Names(model.parameters | {name: float(value) for name, value in values.items()})
+    variant._adopt(replace(model._specification, parameters=parameters), model.structure)
+    return variant
+
+
+def parameter_name(model: Model, name: str) -> str:
+    """The canonical spelling of a parameter's name, or an error."""
+    name = canonical(name)
+    if name in model.parameters:
+        return name
+    if name in model.equations or name in model.definitions:
+        raise ModelError(f"'{name}' is a {'state' if name in model.equations else 'definition'}, not a parameter")
+    raise ModelError(f"unknown parameter '{name}'{suggestion(name, model.parameters)}")
+
+
+def state_names(model: Model) -> list[str]:
+    """Of all states, for messages."""
+    return [*model.states, *["a memory stage"] * len(model.structure.stages)]
 
 
 def _rebuild(words: dict[str, Any]) -> Model:

@@ -1,20 +1,28 @@
-"""What every result can do: compare, print, plot and export."""
+"""What every result can do: compare, print, plot, export and be stored.
+
+A result fills in the methods with one underscore. Those with two are also called by storage and the commands.
+"""
 
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from bifurcation.figures import style
 from bifurcation.formats.text import FilePath
+from bifurcation.results.export import optional, write_csv, write_json
+from bifurcation.results.tables import Table, cells, text_table
+from continuation.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Table = dict[str, Any]  # column name -> values
+TYPES: dict[str, type[Exportable]] = {}
 _SHOWN_ROWS = 20
 
 
@@ -26,32 +34,61 @@ class Blank:
     fill: np.generic
 
 
+class Dimensions(NamedTuple):
+    """How other programs are to label a stored result's arrays. A path is a member, then a key within it."""
+
+    scales: Mapping[str, tuple[str, ...]]  # the last axes of the arrays, in order: the path of each one's values
+    arrays: Sequence[tuple[str, ...]]
+    meanings: Mapping[str, Array] = MappingProxyType({})  # for a member that holds codes, the name of each
+
+
 class Exportable:
+    """Whatever can be plotted, exported and stored. Each subclass joins `TYPES`, where storage finds it by name."""
+
+    _derived: ClassVar[tuple[str, ...]] = ()  # properties that JSON and MATLAB exports add to the fields
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("bifurcation."):
+            TYPES[cls.__name__] = cls
+
     def table(self) -> Table:
         """The columns of `to_csv` and `to_dataframe`."""
         raise NotImplementedError
 
+    _draw: Callable[..., Axes]  # a method (ax, **options); its keyword arguments are the options of `plot`
+
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw on `ax`, or on a new figure. The options of each result are listed in docs/interface.md."""
-        from bifurcation.plotting.dispatch import plot
-
-        return plot(self, ax, **options)
+        style.require_options(type(self).__name__, self._draw, ax, options)
+        return self._draw(ax, **options)
 
     def to_csv(self, path: FilePath) -> None:
-        from bifurcation.results.export import write_csv
-
         write_csv(path, self.table())
 
     def to_json(self, path: FilePath | None = None) -> str:
         """The result as JSON text, which is also written to `path` if that is given."""
-        from bifurcation.results.export import write_json
-
         return write_json(path, self)
 
     def to_dataframe(self) -> Any:
-        from bifurcation.results.export import optional
-
         return optional("pandas").DataFrame(self.table())
+
+    def __stored__(self) -> Mapping[str, Any] | Array:
+        """What a file keeps: members by name, or one array."""
+        raise NotImplementedError
+
+    @classmethod
+    def __restored__(cls, stored: Any) -> Self:
+        return cls(**stored)
+
+    def __exported__(self, derived: bool) -> Any:
+        stored = self.__stored__()
+        if not isinstance(stored, Mapping):
+            return stored
+        return {"type": type(self).__name__, **stored} | {k: getattr(self, k) for k in self._derived if derived}
+
+    def __dimensions__(self) -> Dimensions | None:
+        return None
 
 
 class Result(Exportable):
@@ -59,7 +96,7 @@ class Result(Exportable):
 
     notes: tuple[str, ...]
 
-    def _fields(self) -> dict[str, Any]:
+    def __stored__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
     def _headline(self) -> str:
@@ -69,8 +106,12 @@ class Result(Exportable):
         """The small table under the headline."""
         return {}
 
+    def __failures__(self) -> tuple[str, ...]:
+        """The notes of a result that was filled tile by tile."""
+        return ()
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and same(self._fields(), other._fields())
+        return isinstance(other, type(self)) and same(self.__stored__(), other.__stored__())
 
     def __hash__(self) -> int:
         return hash((type(self), getattr(self, "model", None)))
@@ -82,18 +123,38 @@ class Result(Exportable):
                     item.flags.writeable = False
 
     def __repr__(self) -> str:
-        return self._text(_SHOWN_ROWS)
+        return self.__described__(_SHOWN_ROWS)
 
-    def _text(self, most: int | None = None) -> str:
+    def __described__(self, most: int | None = None) -> str:
         body = ["  " + line for line in text_table(self._overview(), most)]
         return "\n".join([self._headline(), *body, *(f"  note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        head, *rows = _cells(self._overview(), _SHOWN_ROWS)
+        head, *rows = cells(self._overview(), _SHOWN_ROWS)
         lines = ["".join(f"<th>{html.escape(cell)}</th>" for cell in head)]
         lines += ["".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in rows]
         notes = "".join(f"<p><em>Note: {html.escape(note)}</em></p>" for note in self.notes)
         return f"<p>{html.escape(self._headline())}</p><table><tr>{'</tr><tr>'.join(lines)}</tr></table>{notes}"
+
+
+class ResultArray(np.ndarray, Exportable):
+    """Arithmetic and indexing give plain arrays."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if array.ndim == 0 else np.asarray(array)
+
+    def __getitem__(self, index: Any) -> Any:
+        return np.asarray(self)[index]
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+    def __stored__(self) -> Mapping[str, Any] | Array:
+        return self[:]
+
+    @classmethod
+    def __restored__(cls, stored: Any) -> Self:
+        return stored.view(cls)
 
 
 def same(first: Any, second: Any) -> bool:
@@ -105,47 +166,3 @@ def same(first: Any, second: Any) -> bool:
     if isinstance(first, tuple | list) and isinstance(second, tuple | list):
         return len(first) == len(second) and all(map(same, first, second))
     return bool(first == second or (first != first and second != second))
-
-
-def show(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, complex):
-        return f"{value.real:.7g}{value.imag:+.7g}i" if value.imag else f"{value.real:.7g}"
-    if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value:.8g}"
-    return "" if value is None else str(value)
-
-
-def assignments(values: Mapping[str, float], most: int = 12) -> str:
-    shown = [f"{name} = {value:.8g}" for name, value in list(values.items())[:most]]
-    return ", ".join(shown + ["..."] * (len(values) > most))
-
-
-def _cells(table: Table, most: int | None) -> list[Sequence[str]]:
-    columns = [[name, *map(show, values[:most])] for name, values in table.items()]
-    more = most is not None and any(len(values) > most for values in table.values())
-    return [*zip(*columns, strict=True), *[["..."] * len(columns)] * more] or [[]]
-
-
-def text_table(table: Table, most: int | None = None) -> list[str]:
-    rows = _cells(table, most)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(rows) > 1 else []
-
-
-def joined(*parts: Mapping[str, Any]) -> Table:
-    """Columns side by side. A name that is taken, as by a parameter called `period`, gets an underscore."""
-    table: Table = {}
-    for part in parts:
-        for name, values in part.items():
-            while name in table:
-                name += "_"
-            table[name] = values
-    return table
-
-
-def stacked(rows: Iterable[Mapping[str, Any]]) -> Table:
-    """Rows as columns; a missing entry is None."""
-    rows = list(rows)
-    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(key for row in rows for key in row)}

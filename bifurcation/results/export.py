@@ -15,10 +15,7 @@ from bifurcation.errors import ModelError
 from bifurcation.formats.text import FilePath, replacing, write_text
 from bifurcation.language.names import ascii_name
 from bifurcation.model.model import Model
-from bifurcation.results.base import Result, Table
-from bifurcation.steady.roots import EigenvaluePaths
-
-_DERIVED = ("parameters", "period", "minimum", "maximum", "status", "bistable", "absent_share")
+from bifurcation.results.tables import Table
 
 
 def optional(package: str) -> Any:
@@ -53,12 +50,7 @@ def members(value: Any, derived: bool = True) -> Any:
     """One level of a result or a model as a mapping; anything else as it is."""
     if isinstance(value, Model):
         return value.to_dict()
-    if isinstance(value, EigenvaluePaths):
-        return {"type": "EigenvaluePaths", "parameter": value.parameter, "values": value.values, "paths": value[:]}
-    if isinstance(value, Result):
-        extra = {name: getattr(value, name) for name in _DERIVED if derived and hasattr(value, name)}
-        return {"type": type(value).__name__} | value._fields() | extra
-    return value
+    return value.__exported__(derived) if hasattr(value, "__exported__") else value
 
 
 def plain(value: Any, derived: bool = True, model: Model | None = None) -> Any:

@@ -14,8 +14,8 @@ from continuation.arrays import Array
 def parameter_rows(model: Model, varied: Mapping[str, Any]) -> Array:
     """All parameters along the last axis, with those in `varied` broadcast over the others."""
     shape = np.broadcast_shapes(*map(np.shape, varied.values()))
-    rows = np.broadcast_to(model._values, (*shape, len(model._values))).copy()
-    for index, values in zip(model._indices(list(varied)), varied.values(), strict=True):
+    rows = np.broadcast_to(model.numeric.values, (*shape, len(model.numeric.values))).copy()
+    for index, values in zip(model.numeric.indices(list(varied)), varied.values(), strict=True):
         rows[..., index] = values
     return rows
 
@@ -26,24 +26,12 @@ def is_r0(model: Model, name: str) -> bool:
 
 def r0_name(model: Model) -> str:
     """What the reproduction number is called: `R0`, unless the model declares that name for something else."""
-    return "R0" if "R0" not in model._structure.scope else "reproduction_number"
-
-
-def read(model: Model, name: str, varied: Mapping[str, Any], states: Array) -> Array:
-    """`name` at constant solutions, whose `states` lie along the last axis."""
-    parameters = parameter_rows(model, varied)
-    if is_r0(model, name):
-        from bifurcation.epidemic.reproduction import reproduction_numbers
-
-        value = reproduction_numbers(model, varied)
-    else:
-        value = model._structure.evaluate([expression(model, name)], parameters, states)[0]
-    return np.broadcast_to(value, states.shape[:-1]).astype(float)
+    return "R0" if "R0" not in model.structure.scope else "reproduction_number"
 
 
 def expression(model: Model, text: str) -> Any:
     try:
-        return model._structure.scope.get(text) or model._structure.expression(text)
+        return model.structure.scope.get(text) or model.structure.expression(text)
     except ModelError as error:
         raise UnknownNameError(str(error)) from None
 

@@ -1,22 +1,44 @@
-"""Branches and whole diagrams."""
+"""A branch of solutions as a result, and its figure. Stable parts are solid, and unstable ones dashed."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bifurcation import seams
+from bifurcation.epidemic.quantities import r0_column, read
 from bifurcation.errors import ModelError
-from bifurcation.language.names import Names
+from bifurcation.figures import style
+from bifurcation.figures.lines import Stroke, draw_line
+from bifurcation.figures.marks import draw_marks
+from bifurcation.figures.spectra import plot_multipliers
+from bifurcation.language.names import Names, canonical
 from bifurcation.model.model import Model
-from bifurcation.results.base import Result, Table, joined, stacked
-from bifurcation.results.values import is_r0, r0_name, read
-from bifurcation.steady.solutions import Cycle, SpecialPoint
+from bifurcation.model.specification import number
+from bifurcation.model.vary import Vary
+from bifurcation.results.base import Result
+from bifurcation.results.tables import Table, joined, stacked
+from bifurcation.results.values import is_r0
+from bifurcation.steady.lookup import Rows, SteadyRows, solutions_at
+from bifurcation.steady.points import CYCLES, EQUILIBRIA, MARKS, PointNote, SpecialPoint
 from continuation.arrays import Array
+from continuation.outcomes import End
 
-EQUILIBRIA, CYCLES = "equilibria", "cycles"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bifurcation import Cycle
+
+_CURVE_COLOURS = {
+    "fold": style.GREEN,
+    "branch_point": "black",
+    "cycle_fold": style.PURPLE,
+    "period_doubling": style.ORANGE,
+    "torus": style.SKY,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +64,7 @@ class Branch(Result):
     lyapunov: Array | None = None
     cycles: tuple[Cycle, ...] = ()
     notes: tuple[str, ...] = ()
+    _derived = ("period", "minimum", "maximum")
 
     def __len__(self) -> int:
         return len(self.stable)
@@ -62,43 +85,49 @@ class Branch(Result):
         return Names({name: np.array(row) for name, row in stacked(getattr(c, field) for c in self.cycles).items()})
 
     @property
-    def _varied(self) -> dict[str, Array]:
+    def varied_columns(self) -> dict[str, Array]:
         return {name: self.columns[name] for name in self.vary}
 
     @property
-    def _states(self) -> Array:
+    def vectors(self) -> Array:
         return np.column_stack([*(self.columns[name] for name in self.model.states), self.memory])
 
     def __getitem__(self, name: str) -> Array:
         """A parameter, state, definition or expression; or `R0`, `period`, `frequency`, `lyapunov`, `abscissa`."""
         if name in self.columns:
             return self.columns[name]
-        declared = name in self.model._structure.scope
+        declared = name in self.model.structure.scope
         if not declared and name in ("period", "frequency", "lyapunov", "abscissa") and getattr(self, name) is not None:
             return getattr(self, name)
         if self.cycles and not is_r0(self.model, name):
             return np.array([c.maximum[name] if name in c.maximum else c[name].max() for c in self.cycles])
-        return read(self.model, name, self._varied, self._states)
+        return read(self.model, name, self.varied_columns, self.vectors)
 
     def at(self, /, **value: float) -> list[Any]:
         """The solutions at which one parameter, or another column, has exactly this value."""
-        from bifurcation.steady.lookup import solutions_at
-
         if len(value) != 1:
             raise ModelError(f"give one name and its value, as in at({next(iter(self.vary))}=1.5)")
-        return solutions_at(self, *value.popitem())
+        ((name, wanted),) = value.items()
+        name = canonical(name)
+        column = self[name]
+        points = (
+            {} if self.kind in (EQUILIBRIA, CYCLES) else dict(zip(self.point_rows.tolist(), self.points, strict=True))
+        )
+        return solutions_at(rows_of(self), name, number(name, wanted), column, points, End.CLOSED.among(self.ends))
 
-    def _stable_steps(self) -> Array:
+    def stable_steps(self) -> Array:
         """The stability between each row and the next. A special point itself is neither stable nor unstable."""
         return self.stable[:-1] | self.stable[1:]
 
     def _headline(self) -> str:
-        spans = ", ".join(f"{name} from {row.min():.8g} to {row.max():.8g}" for name, row in self._varied.items())
+        spans = ", ".join(
+            f"{name} from {row.min():.8g} to {row.max():.8g}" for name, row in self.varied_columns.items()
+        )
         what = self.kind if self.kind in (EQUILIBRIA, CYCLES) else f"{self.kind} points"
         return f"Branch of {what} of {self.model.name}: {len(self)} rows, {spans}; ends: {'; '.join(self.ends)}"
 
     def _overview(self) -> Table:
-        return stacked(point._listed() for point in self.points)
+        return stacked(point.overview_row() for point in self.points)
 
     def table(self) -> Table:
         labels = np.full(len(self), "", dtype=object)
@@ -113,62 +142,96 @@ class Branch(Result):
         numbers = {
             k: getattr(self, k) for k in ("period", "frequency", "lyapunov", "abscissa") if getattr(self, k) is not None
         }
-        return joined(self._varied, r0_column(self), body, numbers, {"stable": self.stable, "point": labels})
+        return joined(self.varied_columns, r0_column(self), body, numbers, {"stable": self.stable, "point": labels})
 
-
-def r0_column(result: Any) -> Table:
-    """R0 for a table, where the model defines it and it is quick to find."""
-    model = result.model
-    if not model.new_infections or model.forcing_period is not None:
-        return {}
-    return {r0_name(model): result[r0_name(model)]}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Diagram(Result):
-    """Every branch found in a range, and every special point, each once."""
-
-    model: Model
-    vary: Names[tuple[float, float]]
-    branches: tuple[Branch, ...]
-    points: tuple[SpecialPoint, ...]
-    settings: Names[Any]
-    notes: tuple[str, ...] = ()
-
-    @property
-    def bistable(self) -> list[tuple[float, float]]:
-        """The ranges of the parameter in which at least two of the solutions are stable."""
-        return bistable_ranges(self.branches, next(iter(self.vary)))
-
-    def _headline(self) -> str:
-        name, (low, high) = next(iter(self.vary.items()))
-        bistable = "".join(f"; bistable from {a:.8g} to {b:.8g}" for a, b in self.bistable)
-        return (
-            f"Diagram of {self.model.name} for {name} from {low:g} to {high:g}: "
-            f"{len(self.branches)} branch(es){bistable}"
+    def _draw(
+        self,
+        ax: Axes | None,
+        x: str | None = None,
+        y: str | None = None,
+        log: bool = False,
+        color: str | None = None,
+        label: str | None = None,
+        points: bool = True,
+        multipliers: bool = False,
+    ) -> Axes:
+        if not multipliers:
+            return plot_branches([self], style.new_axes(ax), x, y, log, color, label, points)
+        if not self.cycles:
+            raise ModelError("only a branch of cycles has multipliers")
+        name = next(iter(self.vary))
+        return plot_multipliers(
+            [c.multipliers for c in self.cycles], ax, self[name], style.axis_label(self.model, name)
         )
 
-    def _overview(self) -> Table:
-        return stacked(point._listed() for point in self.points)
 
-    def table(self) -> Table:
-        return branch_table(self.branches)
-
-
-def branch_table(branches: tuple[Branch, ...]) -> Table:
-    tables = [
-        joined({"branch": [k] * len(b), "solutions": [b.kind] * len(b)}, b.table()) for k, b in enumerate(branches)
-    ]
-    return stacked(dict(zip(table, row, strict=True)) for table in tables for row in zip(*table.values(), strict=True))
+def rows_of(branch: Branch) -> Rows:
+    if branch.cycles:
+        return seams.cycle_rows(branch.model, branch.kind, Vary(branch.vary), branch.cycles)
+    return steady_rows(branch)
 
 
-def bistable_ranges(branches: tuple[Branch, ...], name: str) -> list[tuple[float, float]]:
-    steps = [np.sort([b[name][:-1], b[name][1:]], axis=0)[:, b._stable_steps()] for b in branches]
-    low, high = np.concatenate([np.empty((2, 0)), *steps], axis=1)
-    ranges: list[tuple[float, float]] = []
-    for start, end in pairwise(np.unique([low, high]).tolist()):
-        if ((low <= start) & (high >= end)).sum() > 1:
-            ranges.append((ranges.pop()[0] if ranges and ranges[-1][1] == start else start, end))
-    return [
-        (start, end) for start, end in ranges if end - start > 1e-8 * max(abs(start), abs(end), 1e-3 * np.ptp(high))
-    ]
+def steady_rows(branch: Branch) -> SteadyRows:
+    parameters = np.column_stack(list(branch.varied_columns.values()))
+    return SteadyRows(branch.model, branch.kind, Vary(branch.vary), branch.vectors, branch.frequency, parameters)
+
+
+def plot_branches(
+    branches: Sequence[Branch],
+    ax: Axes,
+    x: str | None,
+    y: str | None,
+    log: bool,
+    color: str | None,
+    label: str | None,
+    points: bool,
+) -> Axes:
+    if not branches:
+        raise ModelError("there is no branch with that column to plot")
+    model, names, fresh = branches[0].model, list(branches[0].vary), not ax.lines and not ax.collections
+    x, y = x or names[0], y or (names[1] if len(names) > 1 else style.default_state(model))
+    if fresh and style.spans_decades(np.concatenate([branch[x] for branch in branches])):
+        ax.set_xscale("log")
+    if log or (fresh and y in names and style.spans_decades(branches[0][y])):
+        ax.set_yscale("log")
+    marks = []
+    for branch in branches:
+        enveloped = bool(branch.cycles) and y in branch.minimum
+        for heights in (branch[y], branch.minimum[y]) if enveloped else (branch[y],):
+            draw_line(ax, branch[x], heights, *strokes(branch, any(b.cycles for b in branches)), color, label)
+        marks += [
+            (MARKS[p.kind], branch[x][row], branch[y][row])
+            for p, row in zip(branch.points, branch.point_rows, strict=True)
+            if not PointNote.NO_FEASIBLE_CYCLES.among(p.notes)
+        ]
+    ax.set(xlabel=style.axis_label(model, x), ylabel=style.axis_label(model, y))
+    if points:
+        draw_marks(ax, marks)
+    style.legend(ax)
+    return ax
+
+
+def strokes(branch: Branch, several: bool = False) -> tuple[Array, dict[Any, Stroke]]:
+    """A class for each step between rows; and for each class its label, colour and line style."""
+    if branch.lyapunov is not None:
+        sense = np.sign(np.nan_to_num(branch.lyapunov[:-1]) + np.nan_to_num(branch.lyapunov[1:]))
+        return sense, {
+            -1: ("Hopf, supercritical", style.BLUE, "-"),
+            1: ("Hopf, subcritical", style.VERMILION, "--"),
+            0: ("Hopf", style.GREY, "-"),
+        }
+    if len(branch.vary) > 1:
+        return np.zeros(len(branch) - 1), {0: (MARKS[branch.kind].name, _CURVE_COLOURS[branch.kind], "-")}
+    if branch.kind == EQUILIBRIA:
+        what = " equilibrium" if several else ""
+        return branch.stable_steps(), {
+            1: (f"stable{what}", style.BLUE, "-"),
+            0: (f"unstable{what}", style.VERMILION, "--"),
+        }
+    reliable = np.array([cycle.reliable for cycle in branch.cycles])
+    classes = {
+        1: ("stable cycle", style.GREEN, "-"),
+        0: ("unstable cycle", style.PURPLE, "--"),
+        2: ("cycle, stability unknown", style.GREY, ":"),
+    }
+    return np.where(reliable[:-1] & reliable[1:], branch.stable_steps(), 2), classes

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.errors import ConvergenceError, ModelError
-from bifurcation.model.arguments import numerical, ranges, require, require_inside, state_bounds
+from bifurcation.errors import ConvergenceError, ModelError, announce
+from bifurcation.model.arguments import state_bounds
+from bifurcation.model.vary import Ranges, Vary
+from bifurcation.runtime import numerical
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.equilibria import require_steady
-from bifurcation.steady.paths import announce, steady_branch
-from bifurcation.steady.solutions import Equilibrium, Kind, SpecialPoint
-from bifurcation.steady.systems.base import Ranges
+from bifurcation.steady.paths import steady_branch
+from bifurcation.steady.points import Kind, SpecialPoint
+from bifurcation.steady.solutions import Equilibrium
 from bifurcation.steady.systems.curves import CURVE_SYSTEMS, BranchPointSystem
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from bifurcation.steady.windows import follow_equilibria
@@ -40,13 +43,13 @@ def continue_equilibrium(eq: Equilibrium | SpecialPoint, vary: Ranges, bounds: R
     It ends where it leaves `vary`, the state `bounds` or the `positive` region, or where it closes.
     """
     require_steady(eq)
-    vary, bounds = ranges(eq.model, vary, 1), state_bounds(eq.model, bounds)
-    model = require_inside(eq.model, vary)
+    varied, bounds = Vary.parse(eq.model, vary, 1), state_bounds(eq.model, bounds)
+    model = varied.holding(eq.model)
     for name, (low, high) in bounds.items():
         if not low <= eq.state[name] <= high:
             raise ModelError(f"the start has {name} = {eq.state[name]:g}, outside its bounds ({low:g}, {high:g})")
-    u = np.append(eq._vector, model.parameters[next(iter(vary))])
-    branch = steady_branch(equilibrium_path(EquilibriumSystem(model, vary, u, bounds), u))
+    u = np.append(eq.vector, model.parameters[varied.name])
+    branch = steady_branch(equilibrium_path(EquilibriumSystem(model, varied, u, bounds), u))
     announce(branch.notes)
     return branch
 
@@ -78,7 +81,7 @@ def leave_branch_point(old: EquilibriumSystem, u: Array, direction: Array) -> No
     rising = (u[:n] == 0) & (np.abs(direction[:n] / old.sizes) > 1e-12)
     system.ruler = replace(old.ruler, floors=np.where(rising, np.minimum(old.ruler.floors, reached), old.ruler.floors))
     system.pinned = np.empty(0, dtype=int)
-    system._centre(u)
+    system.centre(u)
     direction = np.where(np.append((u[:n] == 0) & ~rising, False), 0.0, direction)
     direction /= system.norm(direction)
     limit = system.limits[0]
@@ -92,40 +95,20 @@ def leave_branch_point(old: EquilibriumSystem, u: Array, direction: Array) -> No
                     found[:n][np.abs(found[:n]) < 1e-12 * system.sizes] = 0.0
                     fresh = EquilibriumSystem(system.model_at(found), old.vary, found, old.bounds, system.ruler.first)
                     fresh.ruler = system.ruler
-                    fresh._centre(found)
+                    fresh.centre(found)
                     return first_node(fresh, found)
             except ConvergenceError:
                 continue
     return None
 
 
-@numerical
-def continue_curve(point: SpecialPoint, vary: Ranges) -> Branch:
-    """The curve of bifurcations through `point` in two parameters, both ways.
-
-    It follows folds, Hopf points and branch points; and for ODEs, folds of cycles, period doublings and torus points.
-    From a generalized Hopf point of an ODE, it follows the fold of cycles that starts there.
-    """
-    require(point, SpecialPoint, "a SpecialPoint, such as branch.points[0]")
-    vary = ranges(point.model, vary, 2)
-    if point.cycle is not None or point.kind == Kind.GENERALIZED_HOPF:
-        from bifurcation.cycles.curves import continue_cycle_curve
-
-        branch = continue_cycle_curve(point, vary)
-    else:
-        branch = steady_branch(curve_path(point, vary))
-    announce(branch.notes)
-    return branch
+def curve_unknowns(point: SpecialPoint, kind: str, names: Iterable[str]) -> Array:
+    return CURVE_SYSTEMS[kind].unknowns(point.vector, point.frequency, np.array([point.parameters[k] for k in names]))
 
 
-def curve_unknowns(point: SpecialPoint, kind: str, names: list[str]) -> Array:
-    auxiliary = {"fold": [], "hopf": [(point.frequency or 0.0) ** 2], "branch_point": [0.0]}[kind]
-    return np.concatenate([point._vector, auxiliary, [point.parameters[name] for name in names]])
-
-
-def curve_path(point: SpecialPoint, vary: Ranges) -> Path:
+def curve_path(point: SpecialPoint, vary: Vary) -> Path:
     kind = _CURVE_THROUGH.get(point.kind, str(point.kind))
-    model = require_inside(point.model, vary)
+    model = vary.holding(point.model)
     u = curve_unknowns(replace(point, model=model), kind, list(vary))
     system = CURVE_SYSTEMS[kind](model, vary, u)
     if isinstance(system, BranchPointSystem) and len(point.varied) == 1 and point.varied[0] in vary:

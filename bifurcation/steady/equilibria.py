@@ -1,4 +1,4 @@
-"""Equilibria and their characteristic roots."""
+"""Finding one equilibrium, or all."""
 
 from __future__ import annotations
 
@@ -6,24 +6,28 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bifurcation.epidemic.reproduction import reproduction_numbers
 from bifurcation.errors import ConvergenceError, ModelError, suggestion
-from bifurcation.language.names import canonical
-from bifurcation.model.arguments import numerical, require, require_autonomous
-from bifurcation.model.compiled import field_of, laws_of
+from bifurcation.model.arguments import require, require_autonomous
+from bifurcation.model.compiled import characteristic_of, field_of, with_totals
 from bifurcation.model.model import Model
-from bifurcation.model.specification import number
 from bifurcation.results.values import named
-from bifurcation.steady.roots import Roots
+from bifurcation.runtime import numerical
+from bifurcation.steady.points import SpecialPoint
 from bifurcation.steady.search import Search
-from bifurcation.steady.solutions import Equilibrium, Solution, SpecialPoint
+from bifurcation.steady.solutions import Equilibrium, Solution
 from continuation.arrays import Array
-from delay.characteristic import Characteristic
-from delay.roots import roots_right_of, spectrum_of, without_artificial
+from continuation.outcomes import Outcome
+from delay.roots import spectrum_of
 
 Start = Mapping[str, float] | str | None
 STARTS = ("endemic", "disease_free")
-ZERO_ROOT = "a root is zero: this is a bifurcation point, or one of a continuum of equilibria"
-_LISTED_ROOTS = 6
+LISTED_ROOTS = 6
+
+
+class RootNote(Outcome):
+    ZERO = "a root is zero: this is a bifurcation point, or one of a continuum of equilibria"
+    ON_AXIS = "the rightmost roots lie on the imaginary axis, so linearisation does not decide the stability"
 
 
 @numerical
@@ -37,7 +41,7 @@ def equilibrium(model: Model, start: Start = None) -> Equilibrium:
         start = start.state
     if not isinstance(start, str):
         model = with_totals(model, start)
-        return make_equilibrium(model, Search(model).nearest(model._state_vector(start)))
+        return make_equilibrium(model, Search(model).nearest(model.numeric.state_vector(start)))
     if start not in STARTS:
         raise ModelError(f"unknown start '{start}'{suggestion(start, STARTS)}")
     search = Search(with_totals(model, None))
@@ -54,13 +58,11 @@ def natural_start(model: Model) -> Equilibrium:
     """The equilibrium at [initial]; or with none, the one with the fewest zeros, since extinction is rarely meant."""
     found = [] if model.initial else equilibria(model)
     return max(
-        found, key=lambda eq: (np.count_nonzero(eq._vector), min(eq._vector) > 0, eq.stable), default=None
+        found, key=lambda eq: (np.count_nonzero(eq.vector), min(eq.vector) > 0, eq.stable), default=None
     ) or equilibrium(model)
 
 
 def _r0_remark(model: Model) -> str:
-    from bifurcation.epidemic.reproduction import reproduction_numbers
-
     r0 = float(reproduction_numbers(model, {})) if model.new_infections else np.nan
     if r0 > 1:
         return f" that the search could find, though R0 = {r0:.6g}; if you expect one, give a guess as start"
@@ -73,22 +75,9 @@ def equilibria(model: Model) -> list[Equilibrium]:
     require_autonomous(model)
     search = Search(with_totals(model, None))
     found = [make_equilibrium(model, x) for x in search.everything()]
-    singular = [item for item in found if ZERO_ROOT in item.notes]
-    found = [item for item in found if ZERO_ROOT not in item.notes] + singular[: 1 if len(singular) > 3 else 3]
-    return sorted(found, key=lambda item: (search.burden(item._vector), *item.state.values()))
-
-
-@numerical
-def characteristic_roots(eq: Equilibrium | SpecialPoint, right_of: float | None = None) -> Roots:
-    """All roots with real part above `right_of`, conjugates included, rightmost first.
-
-    With no line given: all eigenvalues of an ODE, and the leading roots of a delay equation.
-    """
-    require_steady(eq)
-    field, system = field_of(eq.model), characteristic_of(eq.model, eq._vector)
-    if right_of is None or (right_of == -np.inf and not field.delayed):
-        return spectrum_of(field, system, _LISTED_ROOTS).values.view(Roots)
-    return without_artificial(roots_right_of(system, number("right_of", right_of)), field).view(Roots)
+    singular = [item for item in found if RootNote.ZERO.among(item.notes)]
+    found = [item for item in found if not RootNote.ZERO.among(item.notes)] + singular[: 1 if len(singular) > 3 else 3]
+    return sorted(found, key=lambda item: (search.burden(item.vector), *item.state.values()))
 
 
 def require_steady(solution: Equilibrium | SpecialPoint) -> None:
@@ -97,31 +86,11 @@ def require_steady(solution: Equilibrium | SpecialPoint) -> None:
         raise ModelError("this point lies on a cycle, not on an equilibrium; use continue_cycles()")
 
 
-def characteristic_of(model: Model, x: Array) -> Characteristic:
-    field = field_of(model)
-    return Characteristic.of(field, *field.linearise_steady(x))
-
-
 def make_equilibrium(model: Model, x: Array) -> Equilibrium:
-    spectrum = spectrum_of(field_of(model), characteristic_of(model, x), _LISTED_ROOTS)
+    spectrum = spectrum_of(field_of(model), characteristic_of(model, x), LISTED_ROOTS)
     roots, notes = spectrum.values, []
     if (np.abs(roots) <= spectrum.noise).any():
-        notes.append(ZERO_ROOT)
+        notes.append(RootNote.ZERO.text())
     elif len(roots) and abs(roots[0].real) <= spectrum.noise:
-        notes.append("the rightmost roots lie on the imaginary axis, so linearisation does not decide the stability")
+        notes.append(RootNote.ON_AXIS.text())
     return Equilibrium(model, named(model, x), x[len(model.states) :].copy(), roots, spectrum.stable, tuple(notes))
-
-
-def with_totals(model: Model, guess: Mapping[str, float] | None) -> Model:
-    """`model`; but if its [initial] leaves a conserved total open, `guess` becomes its initial state."""
-    for law in laws_of(model)[0]:
-        members = [name for name, coefficient in zip(model.states, law.coefficients, strict=False) if coefficient]
-        if not any(name in model.initial for name in members):
-            model._state_vector(guess)
-            given = {canonical(name): value for name, value in (guess or {}).items() if canonical(name) in members}
-            if not given:
-                raise ModelError(
-                    f"a sum of {', '.join(members)} is conserved; give their values in [initial] to fix its total"
-                )
-            model = model.updated(initial=given)
-    return model

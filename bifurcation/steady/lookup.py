@@ -2,127 +2,123 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import copy
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from bifurcation.cycles.orbits import cycle_of, cycle_point, system_of_cycle
-from bifurcation.cycles.systems.curves import CycleCurveSystem
-from bifurcation.cycles.systems.cycles import CycleSystem
-from bifurcation.errors import ConvergenceError
-from bifurcation.language.names import canonical
-from bifurcation.model.arguments import numerical
-from bifurcation.model.specification import number
+from bifurcation.errors import ConvergenceError, announce
+from bifurcation.model.model import Model, moved
+from bifurcation.model.vary import Vary
 from bifurcation.results.values import is_r0
-from bifurcation.steady.branch import CYCLES, EQUILIBRIA, Branch
+from bifurcation.runtime import numerical
 from bifurcation.steady.equilibria import make_equilibrium
-from bifurcation.steady.paths import announce, steady_point
-from bifurcation.steady.solutions import Cycle, Kind, SpecialPoint
+from bifurcation.steady.points import EQUILIBRIA, SpecialPoint, steady_point
 from bifurcation.steady.systems.base import SteadySystem
 from bifurcation.steady.systems.curves import CURVE_SYSTEMS
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from continuation.arrays import Array
-from continuation.follower import CLOSED
 from continuation.segment import Segment, chord_between
 from continuation.system import TIGHT_TOLERANCE, Event, Node, correct
 
+_ON_ROW = 1e-14  # relative; a row that rounding alone keeps from the value has it
+_SIZE_SHARE = 0.1  # of a state's largest value on the branch, which stands in for the scales that the follower had
+
+
+class Rows(Protocol):
+    """The rows of a branch, with the defining system that joins them."""
+
+    vary: Vary
+
+    def at_row(self, row: int) -> Any: ...
+
+    def segment(self, row: int) -> Segment:
+        """From `row` to the next."""
+
+    def solution(self, node: Node) -> Any: ...
+
+    def refined(self, node: Node, fixed: int) -> Node: ...
+
+
+class SteadyRows:
+    def __init__(
+        self, model: Model, kind: str, vary: Vary, states: Array, frequency: Array | None, parameters: Array
+    ) -> None:
+        self.model, self.kind, self.vary = model, kind, vary
+        self._type = EquilibriumSystem if kind == EQUILIBRIA else CURVE_SYSTEMS[kind]
+        self.unknowns = self._type.unknowns(states, frequency, parameters)
+        self._least = _SIZE_SHARE * np.abs(states).max(axis=0)
+
+    def system(self, row: int) -> SteadySystem:
+        """As it stood between `row` and the next."""
+        u = self.unknowns[row : row + 2].mean(axis=0)
+        system = self._type(moved(self.model, self.vary.at(u)), self.vary, u)
+        system.ruler = system.ruler.seeing(self._least)
+        system.centre(u)
+        return system
+
+    def systems(self) -> Iterator[SteadySystem]:
+        """For each step in turn. One system is built, and its scales are carried along."""
+        system = self.system(0)
+        yield system
+        for u in (self.unknowns[1:-1] + self.unknowns[2:]) / 2:
+            system = copy.copy(system)
+            system.centre(u)
+            yield system
+
+    def at_row(self, row: int) -> Any:
+        return self.solution(Node(self.system(row), self.unknowns[row], self.unknowns[row]))
+
+    def segment(self, row: int) -> Segment[SteadySystem]:
+        return chord_between(self.system(row), self.unknowns[row], self.unknowns[row + 1])
+
+    def solution(self, node: Node[SteadySystem]) -> Any:
+        if self.kind == EQUILIBRIA:
+            return make_equilibrium(node.system.model_at(node.u), node.u[:-1])
+        return steady_point(Event(self.kind, node))
+
+    def refined(self, node: Node, fixed: int) -> Node:
+        return node
+
 
 @numerical
-def solutions_at(branch: Branch, name: str, value: Any) -> list[Any]:
-    name = canonical(name)
-    column, value = branch[name], number(name, value)
-    misfit = np.where(np.abs(column - value) <= 1e-14 * abs(value), 0.0, column - value)
+def solutions_at(
+    rows: Rows, name: str, value: float, column: Array, points: Mapping[int, Any], closed: bool
+) -> list[Any]:
+    """`points` are the rows that stand for a special point. The last row of a `closed` branch is its first."""
+    misfit = np.where(np.abs(column - value) <= _ON_ROW * abs(value), 0.0, column - value)
     found = []
-    for row in range(len(branch) - (branch.ends[-1] == CLOSED)):
+    for row in range(len(column) - closed):
         if misfit[row] == 0:
-            found.append(_at_row(branch, row))
-        elif row + 1 < len(branch) and misfit[row] * misfit[row + 1] < 0:
-            found.append(_between(branch, row, name, value))
-    announce([note for solution in found if isinstance(solution, Cycle) for note in solution.notes])
+            found.append(points[row] if row in points else rows.at_row(row))
+        elif row + 1 < len(column) and misfit[row] * misfit[row + 1] < 0:
+            found.append(rows.solution(_between(rows, row, name, value, column)))
+    announce([note for solution in found if not getattr(solution, "reliable", True) for note in solution.notes])
     return found
 
 
-def steady_unknowns(branch: Branch) -> Array:
-    """The unknowns of the branch's defining system, row by row."""
-    auxiliary = {
-        "hopf": [np.asarray(branch.frequency if branch.frequency is not None else 0) ** 2],
-        "branch_point": [np.zeros(len(branch))],
-    }
-    return np.column_stack([branch._states, *auxiliary.get(branch.kind, []), *branch._varied.values()])
-
-
-def steady_system(branch: Branch, rows: Array, row: int) -> SteadySystem:
-    """The defining system as it stood between a row and the next."""
-    u, n = rows[row : row + 2].mean(axis=0), branch.model._structure.n
-    largest = np.abs(rows[:, :n]).max(axis=0)
-    model = branch.model._at(dict(zip(branch.vary, u[-len(branch.vary) :], strict=True)))
-    kind = EquilibriumSystem if branch.kind == EQUILIBRIA else CURVE_SYSTEMS[branch.kind]
-    system = kind(model, branch.vary, u)
-    system.ruler = system.ruler.seeing(0.1 * largest)
-    system._centre(u)
-    return system
-
-
-def _at_row(branch: Branch, row: int) -> Any:
-    if branch.kind == CYCLES:
-        return branch.cycles[row]
-    if branch.kind != EQUILIBRIA and row in branch.point_rows:
-        return branch.points[list(branch.point_rows).index(row)]
-    if branch.cycles:
-        cycle = branch.cycles[row]
-        return SpecialPoint(
-            cycle.model,
-            cycle.state,
-            cycle.memory,
-            Kind(branch.kind),
-            tuple(branch.vary),
-            period=cycle.period,
-            cycle=cycle,
+def _between(rows: Rows, row: int, name: str, value: float, column: Array) -> Node:
+    segment = rows.segment(row)
+    if name not in rows.vary:
+        ends = {segment.a: column[row], segment.b: column[row + 1]}
+        return segment.node(
+            segment.zero(lambda node: (ends[node] if node in ends else _column(rows.solution(node), name)) - value)
         )
-    rows = steady_unknowns(branch)
-    return _steady_solution(branch, Node(steady_system(branch, rows, row), rows[row], rows[row]))
-
-
-def _steady_solution(branch: Branch, node: Node) -> Any:
-    if branch.kind == EQUILIBRIA:
-        return make_equilibrium(node.system.model_at(node.u), node.u[:-1])
-    return steady_point(Event(branch.kind, node))
-
-
-def _between(branch: Branch, row: int, name: str, value: float) -> Any:
-    if branch.cycles:
-        segment, solution = _cycle_segment(branch, row)
-    else:
-        rows = steady_unknowns(branch)
-        segment = chord_between(steady_system(branch, rows, row), rows[row], rows[row + 1])
-
-        def solution(node: Node) -> Any:
-            return _steady_solution(branch, node)
-
-    if name not in branch.vary:
-        ends = {segment.a: branch[name][row], segment.b: branch[name][row + 1]}
-        node = segment.node(
-            segment.zero(lambda node: (ends[node] if node in ends else _column(solution(node), name)) - value)
-        )
-        return solution(node)
-    index = list(branch.vary).index(name) - len(branch.vary)
+    index = list(rows.vary).index(name) - len(rows.vary)
     node = segment.node(segment.zero(lambda node: node.u[index] - value))
     u = node.u.copy()
     u[index] = value
     try:
-        node = correct(node.system, u, node.tangent, TIGHT_TOLERANCE, fixed=index)
-        if branch.cycles:
-            node = node.system.refined(node, index, TIGHT_TOLERANCE)
+        return rows.refined(correct(node.system, u, node.tangent, TIGHT_TOLERANCE, fixed=index), index)
     except ConvergenceError:  # next to a fold the parameter cannot be held, but the located node is within rounding
-        node = replace(node, u=u)
-    return solution(node)
+        return replace(node, u=u)
 
 
 def _column(solution: Any, name: str) -> float:
-    cycle = solution if isinstance(solution, Cycle) else getattr(solution, "cycle", None)
-    if name not in solution.model._structure.scope:
+    cycle = solution if hasattr(solution, "multipliers") else getattr(solution, "cycle", None)
+    if name not in solution.model.structure.scope:
         if name == "abscissa":
             return float(solution.eigenvalues[0].real)
         if name in ("period", "frequency", "lyapunov"):
@@ -132,24 +128,3 @@ def _column(solution: Any, name: str) -> float:
     if cycle is None:
         return solution[name]
     return cycle.maximum[name] if name in cycle.maximum else float(cycle[name].max())
-
-
-def _cycle_segment(branch: Branch, row: int) -> tuple[Segment, Callable[[Node], Any]]:
-    first, last = branch.cycles[row : row + 2]
-    # The wider cycle gives the mesh and the phase; the other may be a Hopf point.
-    wider = max(first, last, key=lambda cycle: (len(cycle.mesh), float(np.ptp(cycle.coordinates, axis=0).max())))
-    system, u = system_of_cycle(CycleSystem if branch.kind == CYCLES else CycleCurveSystem, wider, branch.vary)
-    orbit, ends = system.orbit, []
-    for cycle in (first, last):
-        values = cycle._mesh.interpolate(cycle.coordinates, orbit.mesh.times)
-        changed = orbit.logged & ~cycle.logged  # a state that is zero at a branch point has no log
-        values = np.where(changed, wider.coordinates - 20, values)
-        ends.append(orbit.join(values, [cycle.period, *(cycle.parameters[name] for name in branch.vary)]))
-    if isinstance(system, CycleCurveSystem):
-        system.defining(branch.kind, np.zeros(len(u))).face_steepest(u)
-
-    def solution(node: Node) -> Any:
-        cycle = cycle_of(node, branch.model, list(branch.vary), critical=branch.kind != CYCLES)
-        return cycle if branch.kind == CYCLES else cycle_point(Event(branch.kind, node), cycle, list(branch.vary))
-
-    return chord_between(system, *ends), solution

@@ -2,20 +2,69 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from bifurcation.errors import ModelError
-from bifurcation.model.arguments import numerical
-from bifurcation.model.compiled import field_of
-from bifurcation.results.epidemic import RouthHurwitz
-from bifurcation.steady.equilibria import characteristic_of, require_steady
+from bifurcation.figures import style
+from bifurcation.model.compiled import characteristic_of, field_of
+from bifurcation.model.model import Model
+from bifurcation.results.base import Result
+from bifurcation.results.tables import Table
+from bifurcation.runtime import numerical
+from bifurcation.steady.equilibria import require_steady
 from bifurcation.steady.solutions import Equilibrium
 from continuation.arrays import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MOST_STATES = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RouthHurwitz(Result):
+    """The characteristic polynomial z^n + a1 z^(n-1) + ... + an, and its Hurwitz determinants.
+
+    All determinants are positive exactly if the equilibrium is stable; `agrees` compares that with its eigenvalues.
+    """
+
+    model: Model
+    coefficients: Array
+    determinants: Array
+    stable: bool
+    agrees: bool
+    notes: tuple[str, ...] = ()
+
+    def _headline(self) -> str:
+        verdict = "hold" if self.stable else "fail"
+        return f"The Routh-Hurwitz conditions {verdict}; the eigenvalues {'agree' if self.agrees else 'disagree'}"
+
+    def _overview(self) -> Table:
+        return self.table()
+
+    def table(self) -> Table:
+        return {
+            "k": list(range(1, len(self.coefficients) + 1)),
+            "coefficient": self.coefficients,
+            "determinant": self.determinants,
+        }
+
+    def _draw(self, ax: Axes | None) -> Axes:
+        axes, orders = style.new_axes(ax), np.arange(1, len(self.determinants) + 1)
+        for chosen, colour, label in (
+            (self.determinants > 0, style.BLUE, "positive"),
+            (self.determinants <= 0, style.VERMILION, "not positive"),
+        ):
+            if chosen.any():
+                axes.bar(orders[chosen], np.abs(self.determinants[chosen]), color=colour, label=label, log=True)
+        axes.set(xlabel="order", ylabel="size of the Hurwitz determinant", xticks=orders)
+        style.legend(axes)
+        return axes
 
 
 def _characteristic_polynomial(matrix: Array) -> list[Fraction]:
@@ -36,7 +85,7 @@ def routh_hurwitz(eq: Equilibrium) -> RouthHurwitz:
     from sympy import Matrix
 
     require_steady(eq)
-    system = characteristic_of(eq.model, eq._vector)
+    system = characteristic_of(eq.model, eq.vector)
     if system.delays.any():
         raise ModelError("the Routh-Hurwitz conditions hold only without delay; set the delay to zero")
     a = _characteristic_polynomial(-system.matrix(0.0))
@@ -63,13 +112,13 @@ def delay_crossings(eq: Equilibrium) -> list[dict[str, float]]:
     and the `direction`: 1 if the roots move right. The delay must enter nowhere but in the delayed state.
     """
     require_steady(eq)
-    system, structure = characteristic_of(eq.model, eq._vector), eq.model._structure
+    system, structure = characteristic_of(eq.model, eq.vector), eq.model.structure
     if len(system.delays) != 1:
         raise ModelError(
             f"the closed form needs exactly one delayed state, and {eq.model.name} has {len(system.delays)}"
         )
     field = field_of(eq.model, [name for name in eq.parameters if name not in structure.shapes])
-    columns = field.linearise_steady(np.append(eq._vector, field.parameters[field.free]))[1][:, field.n + 1 :]
+    columns = field.linearise_steady(np.append(eq.vector, field.parameters[field.free]))[1][:, field.n + 1 :]
     if columns[field.n].any() and columns[: field.n, columns[field.n] != 0].any(axis=0).all():
         raise ModelError(
             "the delay also enters the rates, so the equilibrium moves with it; use continue_equilibrium()"

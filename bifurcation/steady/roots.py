@@ -1,47 +1,44 @@
-"""Arrays of characteristic roots that can also plot and export themselves."""
+"""Characteristic roots as a result."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bifurcation.results.base import Exportable, Table, joined
-from continuation.arrays import Array
+from bifurcation.figures.spectra import plot_roots
+from bifurcation.model.compiled import characteristic_of, field_of
+from bifurcation.model.specification import number
+from bifurcation.results.base import ResultArray
+from bifurcation.results.tables import Table
+from bifurcation.runtime import numerical
+from bifurcation.steady.equilibria import LISTED_ROOTS, require_steady
+from bifurcation.steady.points import SpecialPoint
+from bifurcation.steady.solutions import Equilibrium
+from delay.roots import roots_right_of, spectrum_of, without_artificial
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class _ResultArray(np.ndarray, Exportable):
-    """Arithmetic and indexing give plain arrays."""
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return np.asarray(array)[()] if array.ndim == 0 else np.asarray(array)
-
-    def __getitem__(self, index: Any) -> Any:
-        return np.asarray(self)[index]
-
-    def __repr__(self) -> str:
-        return repr(np.asarray(self))
-
-
-class Roots(_ResultArray):
+class Roots(ResultArray):
     """A complex array of roots, rightmost first."""
 
     def table(self) -> Table:
         return {"real": self[:].real, "imaginary": self[:].imag}
 
+    def _draw(self, ax: Axes | None) -> Axes:
+        return plot_roots(self, ax)
 
-class EigenvaluePaths(_ResultArray):
-    """A complex array with a row for each row of a branch, where `parameter` has `values`, and a column for
-    each path."""
 
-    parameter: str = "row"
-    values: Array | None = None
+@numerical
+def characteristic_roots(eq: Equilibrium | SpecialPoint, right_of: float | None = None) -> Roots:
+    """All roots with real part above `right_of`, conjugates included, rightmost first.
 
-    @classmethod
-    def of(cls, paths: Array, parameter: str, values: Array) -> Self:
-        result = np.asarray(paths).view(cls)
-        result.parameter, result.values = parameter, values
-        return result
-
-    def table(self) -> Table:
-        parts = (("real", self[:].real), ("imaginary", self[:].imag))
-        columns = {f"{part}_{k + 1}": array[:, k] for k in range(self.shape[1]) for part, array in parts}
-        return joined({self.parameter: np.arange(len(self)) if self.values is None else self.values}, columns)
+    With no line given: all eigenvalues of an ODE, and the leading roots of a delay equation.
+    """
+    require_steady(eq)
+    field, system = field_of(eq.model), characteristic_of(eq.model, eq.vector)
+    if right_of is None or (right_of == -np.inf and not field.delayed):
+        return spectrum_of(field, system, LISTED_ROOTS).values.view(Roots)
+    return without_artificial(roots_right_of(system, number("right_of", right_of)), field).view(Roots)

@@ -2,19 +2,77 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any, Self
+
 import numpy as np
 
 from bifurcation.errors import BifurcationError, ModelError
-from bifurcation.model.arguments import numerical, require, whole_number
-from bifurcation.steady.branch import Branch
-from bifurcation.steady.lookup import steady_system, steady_unknowns
-from bifurcation.steady.roots import EigenvaluePaths
+from bifurcation.figures import style
+from bifurcation.model.arguments import require, whole_number
+from bifurcation.results.base import ResultArray
+from bifurcation.results.tables import Table, joined
+from bifurcation.runtime import numerical
+from bifurcation.steady.branch import Branch, steady_rows
 from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
 from continuation.segment import chord_between
 from delay.roots import MAX_ROOTS, moved_roots, spectrum_of
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _FINEST = 1 / 256  # of a step; where paths still cannot be told apart, they truly meet
+
+
+class EigenvaluePaths(ResultArray):
+    """A complex array with a row for each row of a branch, where `parameter` has `values`, and a column for
+    each path."""
+
+    parameter: str = "row"
+    values: Array | None = None
+
+    @classmethod
+    def of(cls, paths: Array, parameter: str, values: Array) -> Self:
+        result = np.asarray(paths).view(cls)
+        result.parameter, result.values = parameter, values
+        return result
+
+    def table(self) -> Table:
+        parts = (("real", self[:].real), ("imaginary", self[:].imag))
+        columns = {f"{part}_{k + 1}": array[:, k] for k in range(self.shape[1]) for part, array in parts}
+        return joined({self.parameter: np.arange(len(self)) if self.values is None else self.values}, columns)
+
+    def _draw(self, ax: Axes | None, plane: bool = False) -> Axes:
+        """Real parts against the parameter, or with `plane` the paths in the complex plane."""
+        axes, values = style.new_axes(ax), np.arange(len(self)) if self.values is None else self.values
+        (axes.axvline if plane else axes.axhline)(0, color=style.GREY, linewidth=0.8)
+        # A root that leaves for minus infinity, as a delay shrinks, would flatten all the others.
+        depth = 4 * min(np.nanmax(self[:].real, axis=0).min(), np.nanmax(self[:].real, axis=1).min())
+        fleeing = depth < 0 and np.nanmin(self[:].real) < 5 * depth
+        for k, path in enumerate(self[:].T):
+            twin = next((j for j in range(k) if np.allclose(self[:, j], path.conj(), equal_nan=True)), None)
+            if twin is None or plane:
+                colour = style.PALETTE[(k if twin is None else twin) % len(style.PALETTE)]
+                path = np.where(fleeing & (path.real < depth), np.nan, path)
+                line = (path.real, path.imag) if plane else (values, path.real)
+                axes.plot(*line, color=colour, label=f"root {k + 1}" if twin is None else None)
+        if plane:
+            axes.set(xlabel="real part of the root", ylabel="imaginary part of the root")
+        else:
+            axes.set(
+                xlabel=style.symbol(self.parameter),
+                ylabel="real part of the root",
+                xscale="log" if style.spans_decades(values) else "linear",
+            )
+        style.legend(axes)
+        return axes
+
+    def __stored__(self) -> dict[str, Any]:
+        return {"parameter": self.parameter, "values": self.values, "paths": self[:]}
+
+    @classmethod
+    def __restored__(cls, stored: Any) -> Self:
+        return cls.of(**stored)
 
 
 @numerical
@@ -26,9 +84,9 @@ def track_eigenvalues(branch: Branch, count: int = 6) -> EigenvaluePaths:
     require(branch, Branch, "a Branch, such as continue_equilibrium() returns")
     if branch.cycles:
         raise ModelError("a branch of cycles has multipliers instead of eigenvalues; see branch.cycles[k].multipliers")
-    count, rows = whole_number("count", count, 1, MAX_ROOTS // 4), steady_unknowns(branch)
+    count, stored = whole_number("count", count, 1, MAX_ROOTS // 4), steady_rows(branch)
     tracker = _Tracker(count)
-    systems = [steady_system(branch, rows, row) for row in range(max(len(rows) - 1, 1))]
+    rows, systems = stored.unknowns, list(stored.systems())
     tracker.advance(tracker.roots(systems[0], rows[0]), 0.0)
     table = [tracker.values.copy()]
     for row, system in enumerate(systems[: len(rows) - 1]):

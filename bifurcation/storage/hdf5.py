@@ -73,7 +73,7 @@ def load(path: FilePath) -> dict[str, Any]:
         results = {unquote(name): layout.read(file["results"], name) for name in file["results"]}
         if "tiles" in file:
             done, (name, result) = file["tiles"][()], next(iter(results.items()))
-            notes = result._failures()
+            notes = result.__failures__()
             if not done.all():
                 notes = (
                     f"only {done.sum()} of {len(done)} tiles are finished, "

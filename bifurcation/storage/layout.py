@@ -9,23 +9,21 @@ from urllib.parse import quote, unquote
 import h5py
 import numpy as np
 
-from bifurcation.dynamics import trajectory as runs
 from bifurcation.errors import StorageError
-from bifurcation.formats.files import read_toml
+from bifurcation.formats.toml import read_toml
 from bifurcation.language.names import Names
-from bifurcation.maps import grid as grids
 from bifurcation.model.model import Model
-from bifurcation.results import epidemic, statistics
-from bifurcation.results.base import Blank, Result
-from bifurcation.steady import branch, roots, solutions
+from bifurcation.results.base import Blank, Dimensions, Exportable
+from bifurcation.storage.registry import type_named
+from continuation.outcomes import Message
 
-TYPES: dict[str, Any] = {
-    kind.__name__: kind
-    for module in (branch, epidemic, grids, runs, solutions, statistics)
-    for kind in vars(module).values()
-    if isinstance(kind, type) and issubclass(kind, Result) and kind is not Result
-}
 _TEXT = h5py.string_dtype()
+# Format 1 kept only the text of endings and notes. These are the ones whose kind the code asks for.
+_FORMAT_1_OUTCOMES = {
+    "closed": "End.CLOSED",
+    "the cycles born here would make a positive state negative": "PointNote.NO_FEASIBLE_CYCLES",
+    "a root is zero: this is a bifurcation point, or one of a continuum of equilibria": "RootNote.ZERO",
+}
 
 
 def link_name(key: str) -> str:
@@ -39,15 +37,14 @@ def write(parent: h5py.Group, name: str, value: Any) -> None:
         _reserve(parent, name, value)
     elif isinstance(value, Model):
         parent.create_dataset(name, data=value.to_toml(), dtype=_TEXT).attrs["type"] = "Model"
-    elif isinstance(value, roots.EigenvaluePaths):
-        _group(
-            parent, name, "EigenvaluePaths", {"paths": value[:], "parameter": value.parameter, "values": value.values}
-        )
-    elif isinstance(value, roots.Roots):
-        parent.create_dataset(name, data=value[:]).attrs["type"] = "Roots"
-    elif isinstance(value, Result):
-        group = _group(parent, name, type(value).__name__, value._fields())
-        _name_axes(group, value)
+    elif isinstance(value, Exportable):
+        stored = value.__stored__()
+        if isinstance(stored, Mapping):
+            _name_axes(_group(parent, name, type(value).__name__, stored), value.__dimensions__())
+        else:
+            parent.create_dataset(name, data=stored).attrs["type"] = type(value).__name__
+    elif isinstance(value, Message):
+        parent.create_dataset(name, data=str(value), dtype=_TEXT).attrs["outcome"] = value.code
     elif isinstance(value, Mapping):
         if not all(isinstance(key, str) and key for key in value):
             raise StorageError(f"cannot save '{name}': the keys of a mapping must be non-empty text")
@@ -84,21 +81,18 @@ def _reserve(parent: h5py.Group, name: str, blank: Blank) -> None:
     parent.create_dataset(name, blank.shape, blank.fill.dtype, fillvalue=blank.fill, dcpl=properties)
 
 
-def _name_axes(group: h5py.Group, result: Result) -> None:
+def _name_axes(group: h5py.Group, dimensions: Dimensions | None) -> None:
     """Dimension scales, by which other programs label the arrays."""
-    if isinstance(result, grids.Grid):
-        scales = {name: group["axes"][link_name(name)] for name in result.axes}
-        arrays = [group[name] for name in ("abscissa", "frequency", "codes", "values") if name in group]
-        if "codes" in group:
-            group["codes"].attrs["meanings"] = grids.STATUS_NAMES.astype(_TEXT)
-    elif isinstance(result, runs.Trajectory | runs.Ensemble):
-        scales, arrays = {"time": group["times"]}, list(group["columns"].values())
-    else:
+    if dimensions is None:
         return
-    for place, (name, scale) in enumerate(scales.items()):
+    for member, meanings in dimensions.meanings.items():
+        group[member].attrs["meanings"] = meanings.astype(_TEXT)
+    arrays = [group["/".join(map(link_name, path))] for path in dimensions.arrays]
+    for place, (name, path) in enumerate(dimensions.scales.items()):
+        scale = group["/".join(map(link_name, path))]
         scale.make_scale(name)
         for array in arrays:
-            dimension = array.dims[array.ndim - len(scales) + place]
+            dimension = array.dims[array.ndim - len(dimensions.scales) + place]
             dimension.attach_scale(scale)
             dimension.label = name
 
@@ -116,13 +110,14 @@ def read(parent: h5py.Group, name: str) -> Any:
     if kind in ("tuple", "list"):
         values = [members[str(k)] for k in range(len(members))]
         return values if kind == "list" else tuple(values)
-    if kind == "EigenvaluePaths":
-        return roots.EigenvaluePaths.of(**members)
-    if kind not in TYPES:
+    return _restored(name, kind, members)
+
+
+def _restored(name: str, kind: Any, stored: Any) -> Exportable:
+    found = type_named(str(kind))
+    if found is None:
         raise StorageError(f"'{name}' is of the unknown type {kind!r}; a later release of the workbench may read it")
-    if kind == "SpecialPoint":
-        members["kind"] = solutions.Kind(members["kind"])
-    return TYPES[kind](**members)
+    return found.__restored__(stored)
 
 
 def _dataset(item: h5py.Dataset, kind: str | None) -> Any:
@@ -132,6 +127,9 @@ def _dataset(item: h5py.Dataset, kind: str | None) -> Any:
         raise StorageError(f"'{item.name}' keeps its data in another file, which a results file never does")
     if h5py.check_string_dtype(item.dtype):
         text = item.asstr()[()]
-        return Model(**read_toml(text)) if kind == "Model" else text.astype(str) if item.shape else text
+        if kind == "Model" or item.shape:
+            return Model(**read_toml(text)) if kind == "Model" else text.astype(str)
+        code = item.attrs.get("outcome", _FORMAT_1_OUTCOMES.get(text))
+        return text if code is None else Message.coded(text, str(code))
     value = item[()]
-    return value.view(roots.Roots) if kind == "Roots" else value if item.shape else value.item()
+    return _restored(item.name, kind, value) if kind else value if item.shape else value.item()

@@ -16,6 +16,7 @@ from bifurcation.errors import StorageError
 from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
 from bifurcation.results.base import Blank
+from bifurcation.results.export import plain
 from continuation.arrays import Array
 
 
@@ -27,7 +28,7 @@ def _filled(result: Any, make: Callable[[str, Blank], Any]) -> Any:
             return Names({key: fill(f"{path}/{key}", item) for key, item in value.items()})
         return make(path, value) if isinstance(value, Blank) else value
 
-    return replace(result, **{name: fill(name, value) for name, value in result._fields().items()})
+    return replace(result, **{name: fill(name, value) for name, value in result.__stored__().items()})
 
 
 class MemoryStore:
@@ -59,7 +60,6 @@ class FileStore:
     def __init__(self, path: FilePath, name: str, blank: Any, tiles: int) -> None:
         import h5py
 
-        from bifurcation.results.export import plain
         from bifurcation.storage import hdf5, layout
 
         self.path, self.blank, self.group = Path(path), blank, f"results/{name}"

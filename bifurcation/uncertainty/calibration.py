@@ -13,15 +13,16 @@ from typing import Any
 import numpy as np
 
 from bifurcation.dynamics.simulation import simulate, with_integrals
-from bifurcation.errors import ConvergenceError, ModelError, suggestion
+from bifurcation.errors import ConvergenceError, ModelError, announce, suggestion
 from bifurcation.formats.observations import read_observations
 from bifurcation.language.names import Names, canonical
-from bifurcation.model.arguments import numerical, ranges, require, require_model, spread, whole_number
+from bifurcation.model.arguments import require, require_model, spread, whole_number
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
-from bifurcation.results.base import joined
-from bifurcation.results.statistics import Fit
-from bifurcation.steady.paths import announce
+from bifurcation.model.vary import Vary
+from bifurcation.results.tables import joined
+from bifurcation.runtime import numerical
+from bifurcation.uncertainty.fitted import Fit
 from bifurcation.uncertainty.sampling import latin_hypercube
 from continuation.arrays import Array
 
@@ -53,42 +54,42 @@ def fit(
     largest value, and the noise is estimated from them.
     """
     require_model(model)
-    vary, start_time = ranges(model, vary, None), number("start_time", start_time)
+    varied, start_time = Vary.parse(model, vary, None), number("start_time", start_time)
     observed = _observed(with_integrals(model, integrals), observations, start_time)
     problem = _Problem(
-        model, vary, observed, errors, start_time, {"initial": initial, "changes": changes, "integrals": integrals}
+        model, varied, observed, errors, start_time, {"initial": initial, "changes": changes, "integrals": integrals}
     )
     grid = np.linspace(0, 1, whole_number("profile_points", profile_points, 3, 1000))
     best = problem.search(seed)
-    profiles = [problem.profile(best, k, grid) for k in range(len(vary))]
+    profiles = [problem.profile(best, k, grid) for k in range(len(varied))]
     best = problem.polish(min([best, *(row for rows in profiles for row in rows)], key=problem.cost))
     cost, count = problem.cost(best), len(observed["time"])
-    noise = 1.0 if errors else cost / (count - len(vary)) if count > len(vary) else 0.0
+    noise = 1.0 if errors else cost / (count - len(varied)) if count > len(varied) else 0.0
     good = [
         rows[[problem.cost(row) <= cost + _CHI_SQUARED * noise + problem.exact for row in rows]] for rows in profiles
     ]
     blind = problem.blind(best)
-    undetermined = tuple(name for k, name in enumerate(vary) if blind[k] or np.ptp([best[k], *good[k][:, k]]) >= 0.5)
+    undetermined = tuple(name for k, name in enumerate(varied) if blind[k] or np.ptp([best[k], *good[k][:, k]]) >= 0.5)
     notes = [
         f"the data do not determine {' and '.join(undetermined)}: other values fit as well; see ridge and profiles"
     ] * bool(undetermined)
     notes += [
         f"{name} ends on a bound of its range"
-        for name, share in zip(vary, best, strict=True)
+        for name, share in zip(varied, best, strict=True)
         if not 1e-6 < share < 1 - 1e-6 and name not in undetermined
     ]
-    if count <= len(vary) and cost > _CHI_SQUARED * noise + problem.exact:
+    if count <= len(varied) and cost > _CHI_SQUARED * noise + problem.exact:
         notes.append("no values within the ranges reproduce the observations")
     announce(notes)
     values = {name: float(value) for name, value in problem.parameters(best).items()}
     return Fit(
         model=model.with_parameters(**values),
         parameters=Names(values),
-        bounds=vary,
+        bounds=Names(varied),
         cost=cost,
         observed=Names(observed | {"fitted": problem.predict(best)}),
         undetermined=undetermined,
-        profiles=Names({name: problem.table(rows) for name, rows in zip(vary, profiles, strict=True)}),
+        profiles=Names({name: problem.table(rows) for name, rows in zip(varied, profiles, strict=True)}),
         ridge=problem.table(max(good, key=len) if undetermined else best[None]),
         notes=tuple(notes),
     )

@@ -4,15 +4,56 @@ sensitivity analysis in systems biology)."""
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bifurcation.dynamics.trajectory import Ensemble
 from bifurcation.errors import ModelError
+from bifurcation.figures import style
+from bifurcation.figures.bars import draw_bars
 from bifurcation.language.names import Names
-from bifurcation.model.arguments import numerical, require
-from bifurcation.results.statistics import Correlations
+from bifurcation.model.arguments import require
+from bifurcation.results.base import Result
+from bifurcation.results.tables import Table
+from bifurcation.runtime import numerical
+from bifurcation.uncertainty.ensembles import Ensemble
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Correlations(Result):
+    """Partial rank correlations of one `output` with each parameter, and their two-sided p-values."""
+
+    output: str
+    coefficients: Names[float]
+    p_values: Names[float]
+    runs: int
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> float:
+        return self.coefficients[name]
+
+    def influential(self, size: float = 0.5, level: float = 0.05) -> list[str]:
+        return [name for name, value in self.coefficients.items() if abs(value) > size and self.p_values[name] < level]
+
+    def _headline(self) -> str:
+        return f"Partial rank correlations of {self.output}, from {self.runs} runs"
+
+    def _overview(self) -> Table:
+        return self.table()
+
+    def table(self) -> Table:
+        return {
+            "parameter": list(self.coefficients),
+            "prcc": list(self.coefficients.values()),
+            "p_value": list(self.p_values.values()),
+        }
+
+    def _draw(self, ax: Axes | None) -> Axes:
+        return draw_bars(self.coefficients, ax, f"partial rank correlation with {style.literal(self.output)}")
 
 
 @numerical

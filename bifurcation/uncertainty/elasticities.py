@@ -3,27 +3,70 @@ points."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bifurcation.epidemic.quantities import R0, quantity_graph
 from bifurcation.epidemic.reproduction import infection_field, next_generation, reproduction_number
 from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.figures import style
+from bifurcation.figures.bars import draw_bars
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names
-from bifurcation.maps.surfaces import R0, quantity_graph
-from bifurcation.model.arguments import numerical, require
+from bifurcation.model.arguments import require
 from bifurcation.model.compiled import field_of, raw_field
 from bifurcation.model.model import Model
-from bifurcation.results.epidemic import Elasticities
+from bifurcation.model.sizes import sizes_at
+from bifurcation.model.vary import Vary
+from bifurcation.results.base import Result
+from bifurcation.results.tables import Table
 from bifurcation.results.values import r0_name
+from bifurcation.runtime import numerical
 from bifurcation.steady.continuation import curve_unknowns
 from bifurcation.steady.equilibria import equilibrium, require_steady
+from bifurcation.steady.points import SpecialPoint
 from bifurcation.steady.search import Search
-from bifurcation.steady.solutions import Equilibrium, SpecialPoint
-from bifurcation.steady.systems.base import sizes_at
+from bifurcation.steady.solutions import Equilibrium
 from bifurcation.steady.systems.curves import CURVE_SYSTEMS, BranchPointSystem
 from continuation.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Elasticities(Result, Mapping[str, float]):
+    """A mapping from each parameter p to (p/Q) dQ/dp, for the `quantity` Q that has this `value`."""
+
+    model: Model
+    quantity: str
+    value: float
+    indices: Names[float]
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> float:
+        return self.indices[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.indices)
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def _headline(self) -> str:
+        return f"Elasticities of {self.quantity} = {self.value:.8g} in {self.model.name}"
+
+    def _overview(self) -> Table:
+        return self.table()
+
+    def table(self) -> Table:
+        return {"parameter": list(self.indices), "elasticity": list(self.indices.values())}
+
+    def _draw(self, ax: Axes | None) -> Axes:
+        return draw_bars(self.indices, ax, f"elasticity of {style.symbol(self.quantity)}")
 
 
 @numerical
@@ -42,16 +85,16 @@ def elasticities(model: Model | Equilibrium | SpecialPoint, quantity: str | None
     node = quantity_graph(base, quantity)
     leaves = graph.inputs_of([node])
     # A parameter that is zero has the elasticity zero; leaving it out also keeps the conservation laws it allows.
-    free = [k for k, value in base.parameters.items() if (value or k == moving) and k not in base._structure.shapes]
-    n = base._structure.n
+    free = [k for k, value in base.parameters.items() if (value or k == moving) and k not in base.structure.shapes]
+    n = base.structure.n
     x, motion = np.zeros(n), np.vstack([np.zeros((n, len(free))), np.eye(len(free))])
     if isinstance(source, SpecialPoint):
-        x, motion = source._vector, _point_motion(source, free, str(moving))
+        x, motion = source.vector, _point_motion(source, free, str(moving))
     elif any(leaf.data[0] in ("state", "delayed") for leaf in leaves):
         solution = (
             source if isinstance(source, Equilibrium) else equilibrium(base, "endemic" if base.infected else None)
         )
-        x, motion = solution._vector, _equilibrium_motion(base, solution._vector, free, np.ones(n, dtype=bool))
+        x, motion = solution.vector, _equilibrium_motion(base, solution.vector, free, np.ones(n, dtype=bool))
     values: dict[graph.Node, float] = {}
     slopes: dict[graph.Node, Array | float] = {}
     for leaf in leaves:
@@ -74,7 +117,7 @@ def elasticities(model: Model | Equilibrium | SpecialPoint, quantity: str | None
         np.zeros(len(free)),
     )
     found = {name: float(slope * base.parameters[name] / value) + 0.0 for name, slope in zip(free, total, strict=True)}
-    indices = {k: found.get(k, 0.0) for k in base.parameters if k != moving and k not in base._structure.shapes}
+    indices = {k: found.get(k, 0.0) for k in base.parameters if k != moving and k not in base.structure.shapes}
     lost = [name for name, index in indices.items() if np.isnan(index)]
     notes = (f"there is no derivative by {', '.join(lost)}",) if lost else ()
     return Elasticities(base, quantity, float(value), Names(indices), notes)
@@ -108,14 +151,17 @@ def _r0_gradient(model: Model, free: Sequence[str]) -> Array:
 
     if model.forcing_period is not None:
         raise ModelError("the R0 of a forced model has no exact elasticities here; use those of the unforced model")
-    infected, x = model._structure.infected, Search(model).required_disease_free()
-    infections, transfers = (matrix[0] for matrix in next_generation(model, model._values[None], x[None]))
+    infected, x = model.structure.infected, Search(model).required_disease_free()
+    infections, transfers = (matrix[0] for matrix in next_generation(model, model.numeric.values[None], x[None]))
     values, left, right = eig(infections, transfers, left=True)
     best = values.real.argmax()
     r0, w, v = values[best].real, left[:, best].real, right[:, best].real
     if (np.abs(values - r0) <= 1e-10 * r0).sum() > 1:
         raise ConvergenceError("R0 is a multiple eigenvalue of the next-generation matrix, so it has no derivative")
-    point, direction = np.concatenate([x, model._values[model._indices(free)]]), np.zeros(len(x) + len(free))
+    point, direction = (
+        np.concatenate([x, model.numeric.values[model.numeric.indices(free)]]),
+        np.zeros(len(x) + len(free)),
+    )
     direction[: len(x)][infected] = v
     motion = _equilibrium_motion(model, x, free, ~infected).T
     d_infections, d_rates = (
@@ -131,7 +177,7 @@ def _point_motion(point: SpecialPoint, free: Sequence[str], moving: str) -> Arra
     if point.kind not in CURVE_SYSTEMS:
         raise ModelError(f"elasticities are for folds, Hopf points and branch points, not for a {point.kind}")
     widths = {name: abs(point.parameters[name]) or 1.0 for name in free}
-    vary = {name: (point.parameters[name] - width, point.parameters[name] + width) for name, width in widths.items()}
+    vary = Vary({name: (point.parameters[name] - size, point.parameters[name] + size) for name, size in widths.items()})
     u = curve_unknowns(point, str(point.kind), list(free))
     system = CURVE_SYSTEMS[point.kind](point.model, vary, u)
     n, first, place = system.n, system.n + system.auxiliary, list(free).index(moving)

@@ -5,25 +5,99 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bifurcation import limits
 from bifurcation.dynamics.simulation import checked_changes, increasing, simulate, with_integrals
-from bifurcation.dynamics.trajectory import Ensemble
-from bifurcation.errors import BifurcationError, BifurcationWarning, ModelError, suggestion
+from bifurcation.errors import BifurcationError, BifurcationWarning, ModelError, announce, suggestion
+from bifurcation.figures import style
 from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
 from bifurcation.model.arguments import require_model
-from bifurcation.model.model import Model
+from bifurcation.model.model import Model, parameter_name
 from bifurcation.parallel import run_tiles
-from bifurcation.results.base import Blank
-from bifurcation.steady.paths import announce
+from bifurcation.results.base import Blank, Dimensions, Result
+from bifurcation.results.tables import Table, joined
 from bifurcation.uncertainty.sampling import batches, drawn, quantile_function
 from continuation.arrays import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _TOLERANCE = 1e-8
+_MOST_RUNS_DRAWN = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble(Result):
+    """Runs over sampled parameters; `ensemble[name]` is an array of runs by times. A run that failed is NaN.
+
+    A parameter that is redrawn at each time step has an array of runs by steps in `samples`.
+    """
+
+    model: Model
+    times: Array
+    samples: Names[Array]
+    columns: Names[Array]
+    failed: Array
+    settings: Names[Any]
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.failed)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    def __failures__(self) -> tuple[str, ...]:
+        failed = np.flatnonzero(self.failed)
+        return (
+            (f"{len(failed)} runs failed, first run {failed[0]}; simulate() with its parameters says why",)
+            if len(failed)
+            else ()
+        )
+
+    def quantile(self, name: str, share: Any) -> Array:
+        """Over the runs that did not fail, at each time."""
+        return np.quantile(self[name][~self.failed], share, axis=0)
+
+    def _headline(self) -> str:
+        return (
+            f"Ensemble of {self.model.name}: {len(self)} runs over {', '.join(self.samples)}, "
+            f"to time {self.times[-1]:g}"
+        )
+
+    def table(self) -> Table:
+        count = len(self.times)
+        drawn = {
+            name: np.repeat(row, count) if row.ndim == 1 else np.column_stack([row, row[:, -1]]).ravel()
+            for name, row in self.samples.items()
+        }
+        keys = {"run": np.repeat(np.arange(len(self)), count), "time": np.tile(self.times, len(self))}
+        return joined(keys, drawn, {name: np.ravel(array) for name, array in self.columns.items()})
+
+    def _draw(self, ax: Axes | None, y: str | None = None, log: bool = False) -> Axes:
+        axes, usual = style.new_axes(ax), style.default_state(self.model)
+        y = y or (usual if usual in self.columns else next(iter(self.columns)))
+        low, median, high = self.quantile(y, [0.05, 0.5, 0.95])
+        axes.fill_between(self.times, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="90% of the runs")
+        axes.plot(self.times, self[y][:_MOST_RUNS_DRAWN].T, color=style.GREY, linewidth=0.4, alpha=0.6)[0].set_label(
+            "single runs"
+        )
+        axes.plot(self.times, median, color=style.BLUE, linewidth=1.8, label="median")
+        axes.set(
+            xlabel=style.axis_label(self.model, "time"),
+            ylabel=style.axis_label(self.model, y),
+            yscale="log" if log else "linear",
+        )
+        axes.margins(x=0)
+        style.legend(axes)
+        return axes
+
+    def __dimensions__(self) -> Dimensions:
+        return Dimensions({"time": ("times",)}, [("columns", name) for name in self.columns])
 
 
 def ensemble(
@@ -52,7 +126,7 @@ def ensemble(
     times = increasing(times)
     values, runs = drawn(model, samples, runs, seed)
     extended = with_integrals(model, integrals)
-    extended._state_vector(initial)
+    extended.numeric.state_vector(initial)
     known = [*extended.states, *model.definitions]
     outputs = [outputs] if isinstance(outputs, str) else list(outputs or known)
     for name in outputs:
@@ -66,9 +140,9 @@ def ensemble(
         )
     random = np.random.default_rng([seed, 1])
     for name, given in (redraw or {}).items():
-        if model._parameter(name) in values:
+        if parameter_name(model, name) in values:
             raise ModelError(f"{name} is both in samples and in redraw")
-        values[model._parameter(name)] = quantile_function(name, given)(random.random((runs, len(times) - 1)))
+        values[parameter_name(model, name)] = quantile_function(name, given)(random.random((runs, len(times) - 1)))
     if not values:
         raise ModelError("an ensemble needs at least one parameter in samples or in redraw")
     switches = checked_changes(model, changes)
@@ -83,7 +157,7 @@ def ensemble(
     result = run_tiles(
         job, tiles, blank, "ensemble", workers=workers, client=client, store=store, progress=progress, threads=False
     )
-    result = replace(result, notes=result._failures())
+    result = replace(result, notes=result.__failures__())
     announce(result.notes)
     return result
 

@@ -4,26 +4,81 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bifurcation.diagrams.diagram import Explorer
-from bifurcation.errors import BifurcationError, ModelError
+from bifurcation.diagrams.explorer import Explorer
+from bifurcation.errors import BifurcationError, ModelError, announce
+from bifurcation.figures import style
 from bifurcation.language.names import Names
-from bifurcation.model.arguments import numerical, ranges, require, require_inside
+from bifurcation.model.arguments import require
 from bifurcation.model.model import Model
+from bifurcation.model.vary import Ranges, Vary
 from bifurcation.parallel import run_tiles
-from bifurcation.results.base import Blank
-from bifurcation.results.statistics import PointDistribution
-from bifurcation.steady.paths import announce, special_events
-from bifurcation.steady.solutions import SpecialPoint
-from bifurcation.steady.systems.base import Ranges
+from bifurcation.results.base import Blank, Result
+from bifurcation.results.tables import Table, joined
+from bifurcation.runtime import numerical
+from bifurcation.steady.paths import special_events
+from bifurcation.steady.points import MARKS, SpecialPoint
 from bifurcation.steady.systems.curves import CURVE_SYSTEMS
 from bifurcation.uncertainty.sampling import batches, drawn
 from continuation.arrays import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _PROBES = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PointDistribution(Result):
+    """Where a bifurcation lies in each sample. `values` is NaN where it is absent, and where the search `failed`."""
+
+    model: Model
+    kind: str
+    parameter: str
+    samples: Names[Array]
+    values: Array
+    failed: Array
+    settings: Names[Any]
+    notes: tuple[str, ...] = ()
+    _derived = ("absent_share",)
+
+    @property
+    def absent_share(self) -> float:
+        """The share of the samples in which the point does not exist within the range."""
+        return float(np.mean(np.isnan(self.values) & ~self.failed))
+
+    def quantile(self, share: Any) -> Any:
+        """Over the samples in which the point exists."""
+        found = self.values[~np.isnan(self.values)]
+        return np.quantile(found if len(found) else [np.nan], share)
+
+    def _headline(self) -> str:
+        low, median, high = self.quantile([0.05, 0.5, 0.95])
+        return (
+            f"{self.kind} of {self.model.name} in {len(self.values)} samples: median {self.parameter} = {median:.6g}, "
+            f"90% between {low:.6g} and {high:.6g}; absent in {self.absent_share:.1%}"
+        )
+
+    def table(self) -> Table:
+        return joined(self.samples, {self.parameter: self.values}, {"failed": self.failed})
+
+    def _draw(self, ax: Axes | None) -> Axes:
+        axes, found = style.new_axes(ax), self.values[~np.isnan(self.values)]
+        axes.hist(
+            found,
+            bins="auto",
+            color=style.SKY,
+            edgecolor="white",
+            label=f"{MARKS[self.kind].name}; absent in {self.absent_share:.0%}",
+        )
+        if len(found):
+            axes.axvline(np.median(found), color="black", label="median")
+        axes.set(xlabel=style.axis_label(self.model, self.parameter), ylabel="samples")
+        style.legend(axes)
+        return axes
 
 
 @numerical
@@ -46,21 +101,21 @@ def point_distribution(
     require(point, SpecialPoint, "a SpecialPoint, such as branch.points[0]")
     if point.kind not in CURVE_SYSTEMS:
         raise ModelError(f"distributions are for folds, Hopf points and branch points, not for a {point.kind}")
-    vary = ranges(point.model, vary, 1)
-    name, model = next(iter(vary)), require_inside(point.model, vary)
+    varied = Vary.parse(point.model, vary, 1)
+    name, model = varied.name, varied.holding(point.model)
     values, runs = drawn(model, samples, runs, seed)
     if name in values or not values:
         raise ModelError(f"samples must hold parameters other than {name}, which locates the point")
-    nominal = _points(model, vary, str(point.kind))[0]
+    nominal = _points(model, varied, str(point.kind))[0]
     place, facing = min(nominal, key=lambda pair: abs(pair[0] - model.parameters[name]), default=(np.inf, 0))
-    if abs(place - model.parameters[name]) > 1e-6 * np.ptp(vary[name]):
+    if abs(place - model.parameters[name]) > 1e-6 * np.ptp(varied[name]):
         raise ModelError(f"this {point.kind} is not met when {name} varies")
     job = _Locate(
-        model, vary, str(point.kind), facing, [value for value, side in nominal if side == facing].index(place)
+        model, varied, str(point.kind), facing, [value for value, side in nominal if side == facing].index(place)
     )
     blanks: Any = Blank((runs,), np.float64(np.nan)), Blank((runs,), np.True_)
     blank = PointDistribution(
-        model, str(point.kind), name, Names(values), *blanks, settings=Names({"seed": seed, "range": vary[name]})
+        model, str(point.kind), name, Names(values), *blanks, settings=Names({"seed": seed, "range": varied[name]})
     )  # type: ignore[misc]
     tiles = [(part, {key: array[part] for key, array in values.items()}) for part in batches(runs)]
     result = run_tiles(
@@ -74,7 +129,7 @@ def point_distribution(
     return result
 
 
-def _points(model: Model, vary: Ranges, kind: str) -> tuple[list[tuple[float, int]], bool]:
+def _points(model: Model, vary: Vary, kind: str) -> tuple[list[tuple[float, int]], bool]:
     """The place and the facing of each point of this kind, in rising order; and whether the diagram is complete."""
     found: list[tuple[float, int]] = []
     explorer = Explorer(model, vary, {}, _PROBES)
@@ -96,7 +151,7 @@ def _points(model: Model, vary: Ranges, kind: str) -> tuple[list[tuple[float, in
 @dataclass(frozen=True)
 class _Locate:
     model: Model
-    vary: Ranges
+    vary: Vary
     kind: str
     facing: int
     rank: int

@@ -11,7 +11,7 @@ from bifurcation import limits
 from bifurcation.errors import ModelError
 from bifurcation.language.names import Names
 from bifurcation.model.arguments import numbers, require, span, whole_number
-from bifurcation.model.model import Model
+from bifurcation.model.model import Model, parameter_name
 from continuation.arrays import Array
 
 DEFAULT_RUNS = 200
@@ -47,7 +47,7 @@ def latin_hypercube(distributions: Mapping[str, Any], runs: int, *, seed: int = 
 def drawn(model: Model, samples: Any, runs: int | None, seed: int) -> tuple[dict[str, Array], int]:
     """`samples` as arrays of one length: those given as arrays, and a Latin hypercube for the others."""
     require(samples, Mapping, "samples as a mapping from parameters to arrays, (low, high) or SciPy distributions")
-    samples = {model._parameter(name): given for name, given in samples.items()}
+    samples = {parameter_name(model, name): given for name, given in samples.items()}
     arrays = {
         name: numbers(f"the samples of {name}", given) for name, given in samples.items() if not is_distribution(given)
     }

@@ -4,8 +4,9 @@ import pytest
 import bifurcation as bf
 from bifurcation.cycles.orbits import cycle_system
 from bifurcation.cycles.systems.cycles import CycleSystem
+from bifurcation.model.vary import Vary
+from continuation.floquet import Floquet
 from continuation.mesh import Mesh
-from continuation.orbit import Floquet
 from continuation.segment import find_zero
 
 
@@ -13,7 +14,7 @@ def solved(model, intervals, degree):
     """The unit circle on a fixed mesh."""
     mesh = Mesh.uniform(intervals, degree)
     circle = np.column_stack([np.cos(2 * np.pi * mesh.times), np.sin(2 * np.pi * mesh.times)])
-    system, u = cycle_system(CycleSystem, model, {}, mesh, circle, np.zeros(2, dtype=bool), 2 * np.pi)
+    system, u = cycle_system(CycleSystem, model, Vary(), mesh, circle, np.zeros(2, dtype=bool), 2 * np.pi)
     for _ in range(8):
         u = u + system.bordered(u, [])[0][0]
     return system, u

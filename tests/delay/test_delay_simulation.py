@@ -16,10 +16,10 @@ def test_constant_history_gives_the_method_of_steps():
 
 def test_function_history_and_no_recompiling():
     times = np.linspace(2, 12, 6)
-    solver = LINEAR._structure.compiled.get("jitcdde")
+    solver = LINEAR.structure.compiled.get("jitcdde")
     run = bf.simulate(LINEAR.with_parameters(tau=np.pi / 2), times, history=lambda t: {"x": np.cos(t)})
     assert run["x"] == pytest.approx(np.cos(times), abs=1e-8)
-    assert solver in (None, LINEAR._structure.compiled["jitcdde"])
+    assert solver in (None, LINEAR.structure.compiled["jitcdde"])
 
 
 def test_zero_delay_and_a_change_of_parameters():

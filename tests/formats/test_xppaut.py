@@ -32,7 +32,7 @@ def load(tmp_path, text, **words):
 
 
 def rates(model):
-    return raw_field(model).linearise_steady(model._state_vector() + 0.25)[0][: model._structure.n]
+    return raw_field(model).linearise_steady(model.numeric.state_vector() + 0.25)[0][: model.structure.n]
 
 
 def test_the_whole_supported_language(tmp_path):
@@ -40,7 +40,7 @@ def test_the_whole_supported_language(tmp_path):
     assert (model.states, model.positive, list(model.definitions)) == (("P", "y"), ("P",), ["loss", "total"])
     assert model.parameters == {"r": 2, "K": 10, "lag": 0.5, "m": 0.1, "c": 3}
     assert rates(model) == pytest.approx([8.5 * 0.575 - 0.85, np.log(3) - 1.25**2])
-    assert model._delays.tolist() == [0.5]
+    assert model.numeric.delays.tolist() == [0.5]
 
 
 def test_epidemic_words_can_be_added(tmp_path):

@@ -171,4 +171,4 @@ def test_fuzzed_text_is_a_model_or_a_model_error(text):
     except bf.ModelError:
         return
     again = bf.Model(equations={"x": syntax.unparse(syntax.parse(model.equations["x"]))}, parameters=model.parameters)
-    assert again._structure.rates == model._structure.rates
+    assert again.structure.rates == model.structure.rates

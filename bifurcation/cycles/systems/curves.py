@@ -11,11 +11,11 @@ from typing import Self
 
 import numpy as np
 
-from bifurcation.cycles.systems.cycles import CycleSystem
+from bifurcation.cycles.systems.cycles import CycleEnd, CycleSystem
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
 from continuation.mesh import Mesh
-from continuation.system import Event, Node, Spectrum, Step
+from continuation.system import Ending, Event, Node, Spectrum, Step
 
 _DIFFERENCE = 1e-6
 
@@ -28,7 +28,7 @@ class CycleCurveSystem(CycleSystem):
 
     def defining(self, kind: str, across: Array) -> Self:
         self.kind, self.across = kind, across
-        self.guard_reasons = ("a strong resonance: the critical multipliers became real",) if kind == "torus" else ()
+        self.guard_endings = (Ending(CycleEnd.RESONANCE),) if kind == "torus" else ()
         return self
 
     def face_steepest(self, u: Array) -> None:
@@ -76,7 +76,7 @@ class CycleCurveSystem(CycleSystem):
         unit = across / slope(across)
         return Step(u - start + correction - (value + slope(correction)) * unit, along - slope(along) * unit, 1.0, 0.0)
 
-    def renew(self, node: Node) -> Node:
+    def renew(self, node: Node) -> Node[Self]:
         renewed = super().renew(node)
         system = renewed.system
         rows = [renewed.tangent * system.metric, system.across * system.metric]

@@ -12,8 +12,10 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
+from continuation.floquet import Floquet
 from continuation.mesh import MOST_INTERVALS, Mesh
-from continuation.orbit import Floquet, Orbit
+from continuation.orbit import Orbit
+from continuation.outcomes import End, Outcome
 from continuation.scales import Ruler
 from continuation.system import (
     STEP_TOLERANCE,
@@ -30,11 +32,24 @@ from continuation.system import (
 
 MESH_TOLERANCE = 2e-7  # of each state's amplitude; for a log coordinate, of the state's own value
 SMALL_AMPLITUDE = 4e-3
-SHRUNK = "the cycle shrank to a Hopf point"
 _RESOLVED = 3.0  # the largest |eigenvalue| * interval for a mode that does not die within one period
 _VANISHED = 18.0  # a state whose peak falls by this many e-folds has left the cycle
 _DEEP_EXPONENT = -6.0
 _AIM = 0.03  # a new mesh aims this far below the tolerance, so that it lasts for a few steps
+
+
+class CycleEnd(Outcome):
+    FROM_HOPF = "it starts at a Hopf point"
+    FROM_GENERALIZED_HOPF = "it starts at a generalized Hopf point"
+    FROM_DOUBLING = "it starts at a period doubling"
+    FROM_BRANCH_POINT = "it starts at a branch point"
+    AT_HOPF = "the cycle shrank to a Hopf point"
+    AT_EQUILIBRIUM = "the cycle shrank to an equilibrium"
+    HALVED = "the cycle joined one of half its period"
+    UNBOUNDED = "the cycle grows without bound"
+    RESONANCE = "a strong resonance: the critical multipliers became real"
+    HOMOCLINIC = "the period grows while the parameter stands still, as it does at a homoclinic orbit"
+    MAX_PERIOD = "the period reached max_period = {value:.8g}, as it does near a homoclinic orbit"
 
 
 class CycleSystem(System):
@@ -51,9 +66,9 @@ class CycleSystem(System):
         self.piecewise = orbit.field.piecewise
         self.tolerance = MESH_TOLERANCE
         self.peaks = np.full(orbit.field.n, -np.inf)
-        self._centre(orbit, u)
+        self.centre(orbit, u)
 
-    def _centre(self, orbit: Orbit, u: Array) -> None:
+    def centre(self, orbit: Orbit, u: Array) -> None:
         """Take the scales and the phase condition from `u`."""
         values, mesh = orbit.values(u), orbit.mesh
         top, bottom = values.max(axis=0), values.min(axis=0)
@@ -76,7 +91,7 @@ class CycleSystem(System):
 
     def centred(self, orbit: Orbit, u: Array) -> Self:
         system = copy.copy(self)
-        system._centre(orbit, u)
+        system.centre(orbit, u)
         return system
 
     def bordered(self, u: Array, rows: Sequence[Array], residual: Array | None = None) -> tuple[Array, float, float]:
@@ -124,9 +139,9 @@ class CycleSystem(System):
         return self.orbit.floquet(self.orbit.linearise(u), self.orbit.period(u))
 
     def floquet_of(self, node: Node) -> Floquet:
-        if "floquet" not in node.known:
-            node.known["floquet"] = self.floquet(node.u)
-        return node.known["floquet"]
+        if node.known.floquet is None:
+            node.known.floquet = self.floquet(node.u)
+        return node.known.floquet
 
     def spectrum(self, u: Array) -> Spectrum:
         return exponents(self.floquet(u))
@@ -147,9 +162,9 @@ class CycleSystem(System):
 
     def excess(self, node: Node) -> Array:
         """How far each interval is from fine enough; up to 1 will do."""
-        if "excess" not in node.known:
-            node.known["excess"] = np.maximum(self.errors(node) / self.tolerance, self._unresolved_modes(node.u))
-        return node.known["excess"]
+        if node.known.excess is None:
+            node.known.excess = np.maximum(self.errors(node) / self.tolerance, self._unresolved_modes(node.u))
+        return node.known.excess
 
     def _unresolved_modes(self, u: Array) -> Array:
         """The mesh must also resolve the perturbations that decide the multipliers, however smooth the cycle is."""
@@ -162,7 +177,7 @@ class CycleSystem(System):
     def accepts(self, node: Node) -> bool:
         return self.excess(node).max() < 300 or len(self.orbit.mesh.widths) >= MOST_INTERVALS
 
-    def renew(self, node: Node) -> Node:
+    def renew(self, node: Node) -> Node[Self]:
         system = self.centred(self.orbit, node.u)
         moved = node.moved_to(system)
         moved.tangent = system._along_phase(moved.tangent, node.u)
@@ -193,12 +208,10 @@ class CycleSystem(System):
         system = self._carried(mesh, u)
         on_limit = [limit.unknown for limit in self.limits if u[limit.unknown] in (limit.low, limit.high)]
         moved = correct(system, u, orbit.transfer(node.tangent, mesh), tolerance, next(iter(on_limit), fixed))
-        if "bend" in node.known:
-            moved.known["bend"] = orbit.transfer(node.known["bend"], mesh)
-        if node.known.get("excess", np.zeros(1)).max() < 30:  # the old mesh was good enough for what steers the step
-            moved.known.update(
-                {name: node.known[name] for name in ("spectrum", "slopes", "blurred") if name in node.known}
-            )
+        old, known = node.known, moved.known
+        known.bend = None if old.bend is None else orbit.transfer(old.bend, mesh)
+        if old.excess is None or old.excess.max() < 30:  # the old mesh was good enough for what steers the step
+            known.spectrum, known.slopes, known.blurred = old.spectrum, old.slopes, old.blurred
         return moved
 
     def _carried(self, mesh: Mesh, u: Array) -> Self:
@@ -225,15 +238,15 @@ class CycleSystem(System):
         if not orbit.forced:
             amplitude, rate = self._amplitude(node)
             if amplitude < SMALL_AMPLITUDE and rate < -0.9:
-                return Ending(SHRUNK)
+                return Ending(CycleEnd.AT_HOPF)
         fallen = orbit.logged & (values.max(axis=0) < self.peaks - _VANISHED)
         falling = np.flatnonzero(
             fallen | (orbit.field.positive & ~orbit.logged & (values.min(axis=0) < -1e-6 * orbit.sizes))
         )
         if len(falling):
-            return Ending(f"{self.names[falling[0]]} reached zero")
+            return Ending(End.ZERO, self.names[falling[0]])
         if self.ruler.escaped(np.where(orbit.logged, 0.0, np.abs(values).max(axis=0))):
-            return Ending("the cycle grows without bound")
+            return Ending(CycleEnd.UNBOUNDED)
         return None
 
     def signature(self, u: Array) -> Array:
@@ -247,7 +260,7 @@ class CycleSystem(System):
     def interpret(self, event: Event) -> Event:
         """Keep a point only if trustworthy multipliers bear it out. Near a homoclinic orbit, rounding can mimic one."""
         if event.kind is None:
-            return event._replace(note="")
+            return event._replace(note=None)
         floquet = self.floquet_of(event.node)
         critical = {"period_doubling": -1.0, "torus": np.exp(event.exponent)}.get(event.kind, 1.0)
         if floquet.doubt:
@@ -255,7 +268,7 @@ class CycleSystem(System):
         if np.abs(floquet.multipliers - critical).min(initial=np.inf) > 0.05:
             return Event(None, event.node)
         if event.kind == self.branch_kind and self.repeats(event.node.u, 2):
-            return event._replace(kind="period_doubling", final="the cycle joined one of half its period")
+            return event._replace(kind="period_doubling", final=Ending(CycleEnd.HALVED))
         return event
 
     def repeats(self, u: Array, count: int, tolerance: float = 1e-3) -> bool:

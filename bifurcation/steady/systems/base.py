@@ -6,81 +6,66 @@ Their unknowns are the states, then `auxiliary` unknowns of their own, then the 
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
 from bifurcation.model.compiled import field_of
-from bifurcation.model.model import Model
+from bifurcation.model.model import Model, moved, state_names
+from bifurcation.model.sizes import invariant_zeros, sizes_at
+from bifurcation.model.vary import Ranges, Vary
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
-from continuation.field import Field
-from continuation.scales import Ruler, natural_sizes
-from continuation.system import Ending, Event, Limit, Node, Spectrum, Step, System
+from continuation.outcomes import End, Outcome
+from continuation.scales import Ruler
+from continuation.system import Ending, Event, Node, Spectrum, Step, System
 from delay.characteristic import Characteristic
 from delay.normal_form import Expansion
 from delay.roots import moved_roots, spectrum_of
 
-Ranges = Mapping[str, tuple[float, float]]
 
-
-def invariant_zeros(field: Field, x: Array, sizes: Array) -> Array:
-    """The states that are zero at `x` and stay zero whatever the others and the free parameters do."""
-    zeros, random = x == 0, np.random.default_rng(0)
-    values = field.parameters[field.free]
-    while zeros.any():
-        states = np.where(zeros, 0.0, sizes * random.uniform(0.8, 1.0, (3, len(x))))
-        moved = np.where(values == 0, 1e-3, values) * random.uniform(0.9, 1.0, (3, len(values)))
-        rates = field.linearise(field.inputs(states, states[:, field.code.sources], moved, random.random(3)))[0]
-        driven = zeros & (rates[:, : len(x)] != 0).any(axis=0)
-        if not driven.any():
-            break
-        zeros &= ~driven
-    return zeros
-
-
-def sizes_at(model: Model, field: Field, x: Array, vary: Ranges | None = None) -> Array:
-    hints = np.nan_to_num(model._state_vector(), posinf=0, neginf=0)
-    return natural_sizes(field, x, hints, np.array([high - low for low, high in vary.values()]) if vary else 0.0)
-
-
-def limits_of(vary: Ranges) -> tuple[Limit, ...]:
-    return tuple(Limit(k - len(vary), low, high, name) for k, (name, (low, high)) in enumerate(vary.items()))
-
-
-def state_names(model: Model) -> list[str]:
-    return [*model.states, *["a memory stage"] * len(model._structure.stages)]
+class SteadyEnd(Outcome):
+    UNBOUNDED = "a state grows without bound"
+    UNCROSSED = "the branches no longer cross"
+    BOGDANOV_TAKENS = "the frequency fell to zero at a Bogdanov-Takens point"
 
 
 class SteadySystem(System):
     auxiliary = 0
 
     def __init__(
-        self, model: Model, vary: Ranges, u: Array, bounds: Ranges | None = None, sizes: Array | None = None
+        self, model: Model, vary: Vary, u: Array, bounds: Ranges | None = None, sizes: Array | None = None
     ) -> None:
         self.model, self.vary, self.bounds = model, vary, bounds or {}
         self.field = field = field_of(model, list(vary))
         self.n, self.piecewise, x = field.n, field.piecewise, u[: field.n]
-        self.limits, self.parameters = limits_of(vary), tuple(range(-len(vary), 0))
+        self.limits, self.parameters = vary.limits, tuple(range(-len(vary), 0))
         sizes = sizes_at(model, field, x, vary) if sizes is None else sizes
         self.ruler = Ruler.of(x, sizes, field.positive, list(vary.values()))
         self.pinned = np.flatnonzero(invariant_zeros(field, x, sizes))
         names = state_names(model)
-        walls = [(i, 0.0, 1.0, f"{names[i]} reached zero") for i in np.flatnonzero(field.positive).tolist()]
+        walls = [(i, 0.0, 1.0, Ending(End.ZERO, names[i])) for i in np.flatnonzero(field.positive).tolist()]
         for name, span in self.bounds.items():
             sides = [(value, side) for value, side in zip(span, (1.0, -1.0), strict=True) if np.isfinite(value)]
-            walls += [
-                (names.index(name), value, side, f"{name} reached its bound {value:.10g}") for value, side in sides
-            ]
+            walls += [(names.index(name), value, side, Ending(End.BOUND, name, value)) for value, side in sides]
         self._wall_states = np.array([wall[0] for wall in walls], dtype=int)
         self._wall_values, self._wall_sides = (np.array([wall[k] for wall in walls]) for k in (1, 2))
-        self.guard_reasons = (
+        self.guard_endings = (
             *(wall[3] for wall in walls),
-            *(f"{name} reached zero" for name in model._structure.guards),
+            *(Ending(End.ZERO, name) for name in model.structure.guards),
         )
-        self._centre(u)
+        self.centre(u)
 
-    def _centre(self, u: Array) -> None:
+    @classmethod
+    def unknowns(cls, states: Array, frequency: Any, parameters: Array) -> Array:
+        """The one layout of u. The arguments may hold a row for each of several solutions."""
+        return np.concatenate([states, cls._auxiliary_values(frequency, states.shape[:-1]), parameters], axis=-1)
+
+    @classmethod
+    def _auxiliary_values(cls, frequency: Any, rows: tuple[int, ...]) -> Array:
+        return np.zeros((*rows, cls.auxiliary))
+
+    def centre(self, u: Array) -> None:
         """Adapt the scales to `u`."""
         n = self.n
         self.ruler = self.ruler.seeing(u[:n])
@@ -106,7 +91,7 @@ class SteadySystem(System):
         return Expansion(self.field, self.point(u), self.sizes)
 
     def model_at(self, u: Array) -> Model:
-        return self.model._at(dict(zip(self.vary, u[-len(self.vary) :], strict=True)))
+        return moved(self.model, self.vary.at(u))
 
     def solve(self, u: Array, row: Array) -> Step:
         residual, jacobian = self.equations(u)
@@ -115,9 +100,9 @@ class SteadySystem(System):
             step.correction[self.pinned] = step.tangent[self.pinned] = 0.0
         return step
 
-    def renew(self, node: Node) -> Node:
+    def renew(self, node: Node) -> Node[Self]:
         system = copy.copy(self)
-        system._centre(node.u)
+        system.centre(node.u)
         return node.moved_to(system)
 
     def characteristic(self, u: Array) -> Characteristic:
@@ -153,4 +138,4 @@ class SteadySystem(System):
         return event
 
     def ending(self, node: Node) -> Ending | None:
-        return Ending("a state grows without bound") if self.ruler.escaped(node.u[: self.n]) else None
+        return Ending(SteadyEnd.UNBOUNDED) if self.ruler.escaped(node.u[: self.n]) else None

@@ -7,20 +7,18 @@ gradient -w dDelta v (Govaerts, Numerical Methods for Bifurcations of Dynamical 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import lapack
 
-from bifurcation.steady.systems.base import SteadySystem
+from bifurcation.steady.systems.base import SteadyEnd, SteadySystem
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Reading, Spectrum
 from delay.normal_form import Expansion
 from delay.roots import spectrum_of
-
-MET_FOLD = "the frequency fell to zero at a Bogdanov-Takens point"
 
 
 class Bordered(NamedTuple):
@@ -38,12 +36,12 @@ class CurveSystem(SteadySystem):
         """The characteristic root that the system holds on the axis."""
         return 0.0
 
-    def _centre(self, u: Array) -> None:
+    def centre(self, u: Array) -> None:
         known = self._borders is not None
         if known:  # with the old scales and borders, which still suit this point
             expansion, root = self.expansion(u), self.root(u)
             v, w = self.bordered(expansion, root)[1:3]
-        super()._centre(u)
+        super().centre(u)
         if not known:
             expansion, root = self.expansion(u), self.root(u)
             v, w = expansion.null_vectors(root)
@@ -152,7 +150,7 @@ class BranchPointSystem(FoldSystem):
         residual[:n] += u[n] * jacobian[:n, n]
         return residual, jacobian
 
-    def renew(self, node: Node) -> Node:
+    def renew(self, node: Node) -> Node[Self]:
         renewed = super().renew(node)
         scale = renewed.system.scale[-2:]
         first, second = renewed.tangent[-2:] / scale
@@ -161,7 +159,7 @@ class BranchPointSystem(FoldSystem):
 
     def ending(self, node: Node) -> Ending | None:
         if abs(node.u[self.n]) > 1e-8:
-            return Ending("the branches no longer cross", complete=False)
+            return Ending(SteadyEnd.UNCROSSED, complete=False)
         return super().ending(node)
 
 
@@ -174,6 +172,10 @@ class HopfSystem(CurveSystem):
 
     kind, auxiliary = "hopf", 1
     _highest = 0.0
+
+    @classmethod
+    def _auxiliary_values(cls, frequency: Any, rows: tuple[int, ...]) -> Array:
+        return np.reshape(np.square(0.0 if frequency is None else frequency), (*rows, 1))
 
     def _auxiliary_scale(self, u: Array) -> list[float]:
         if not self._highest:
@@ -198,11 +200,11 @@ class HopfSystem(CurveSystem):
         return residual, jacobian
 
     def lyapunov(self, node: Node) -> float:
-        if "lyapunov" not in node.known:
+        if node.known.lyapunov is None:
             expansion, root = self.expansion(node.u), self.root(node.u)
             vectors, visible = self.bordered(expansion, root)[1:3], len(self.model.states)
-            node.known["lyapunov"] = expansion.lyapunov(root.imag, visible, vectors) if node.u[self.n] > 0 else math.nan
-        return node.known["lyapunov"]
+            node.known.lyapunov = expansion.lyapunov(root.imag, visible, vectors) if node.u[self.n] > 0 else math.nan
+        return node.known.lyapunov
 
     def tests(self, node: Node) -> dict[str, Reading]:
         # At a zero-Hopf point the coefficient changes sign through a pole, and so does this count of real roots.
@@ -214,8 +216,11 @@ class HopfSystem(CurveSystem):
 
     def ending(self, node: Node) -> Ending | None:
         if node.u[self.n] == 0:
-            return Ending(MET_FOLD, event=Event("bogdanov_takens", node))
+            return Ending(SteadyEnd.BOGDANOV_TAKENS)
         return super().ending(node)
+
+    def last_event(self, node: Node) -> Event | None:
+        return Event("bogdanov_takens", node) if node.u[self.n] == 0 else None
 
 
 def _real(vector: Array) -> Array:

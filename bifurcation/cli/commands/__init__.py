@@ -1,0 +1,1 @@
+"""The commands, a module for each subject. Each command is a few calls of the Python interface."""

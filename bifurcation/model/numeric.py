@@ -1,0 +1,100 @@
+"""A model's structure at its own parameter values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bifurcation.errors import ModelError, suggestion
+from bifurcation.language import graph
+from bifurcation.language.names import canonical
+from bifurcation.model.specification import Specification, number
+from bifurcation.model.structure import Structure
+from continuation.arrays import Array
+
+
+class Numeric:
+    """The numbers that analyses need of a model, each computed once."""
+
+    def __init__(self, words: Specification, structure: Structure) -> None:
+        self.words, self.structure = words, structure
+        self.cache: dict[Any, Any] = {}  # for whatever else depends on this model alone
+
+    def indices(self, names: Sequence[str]) -> Array:
+        order = list(self.words.parameters)
+        return np.array([order.index(name) for name in names], dtype=np.int64)
+
+    @cached_property
+    def values(self) -> Array:
+        return np.array(list(self.words.parameters.values()), dtype=float)
+
+    @cached_property
+    def delays(self) -> Array:
+        return np.array(self.structure.evaluate(self.structure.delays, self.values), dtype=float)
+
+    @cached_property
+    def period(self) -> float | None:
+        node = self.structure.period
+        return None if node is None else float(self.structure.evaluate([node], self.values)[0])
+
+    def initial_nodes(self) -> list[graph.Node]:
+        """The initial value of each visible state as a function of the parameters."""
+        formulas = self.structure.initial
+        return [
+            formulas.get(name) or graph.constant(float(self.words.initial.get(name, 0.0)))
+            for name in self.words.equations
+        ]
+
+    def state_vector(self, given: Mapping[str, Any] | None = None, time: float = 0.0) -> Array:
+        """All states: those in `given`, then [initial], then zero. Memory stages start at what they remember."""
+        structure = self.structure
+        vector = np.zeros(structure.n)
+        vector[: structure.visible] = structure.evaluate(self.initial_nodes(), self.values)
+        if given is not None and not isinstance(given, Mapping):
+            raise ModelError(f"expected a mapping from state names to values, not {given!r}")
+        for name, value in (given or {}).items():
+            if canonical(name) not in self.words.equations:
+                raise ModelError(f"unknown state '{name}'{suggestion(name, self.words.equations)}")
+            vector[list(self.words.equations).index(canonical(name))] = number(f"state {name}", value)
+        for index, stage in enumerate(structure.stages, start=structure.visible):
+            vector[index] = structure.evaluate([stage.origin], self.values, vector, time)[0]
+        return vector
+
+    def check(self) -> None:
+        structure = self.structure
+        for leaf, delay in zip(structure.delayed, self.delays, strict=True):
+            if not 0 <= delay < math.inf:
+                raise ModelError(
+                    f"{self._delay_owner(leaf)}: the delay is {delay:g}; it cannot be negative or infinite"
+                )
+        for mean in structure.evaluate([stage.mean for stage in structure.stages], self.values):
+            if not 0 < mean < math.inf:
+                raise ModelError(f"the mean of a memory kernel must be positive, but a stage has the mean {mean:g}")
+        starts = structure.evaluate(list(structure.initial.values()), self.values)
+        for name, value in zip(structure.initial, starts, strict=True):
+            if not math.isfinite(value):
+                raise ModelError(f"[initial] {name} = {self.words.initial[name]} is NaN or infinite")
+        if self.period is not None and not 0 < self.period < math.inf:
+            raise ModelError(f"forcing_period must be positive, not {self.period:g}")
+        if structure.timed and self.period is None:
+            name = next(
+                (k for k, rate in zip(self.words.equations, structure.rates, strict=False) if _has_time(rate)), ""
+            )
+            raise ModelError(
+                f"equation {name} contains t outside a delay; give the model a forcing_period, "
+                "or switch parameters with simulate(changes=...)"
+            )
+
+    def _delay_owner(self, leaf: graph.Node) -> str:
+        rates = zip(self.words.equations, self.structure.rates, strict=False)
+        equation = next((name for name, rate in rates if leaf in graph.inputs_of([rate])), "")
+        names = [list(self.words.parameters)[node.data[1]] for node in graph.inputs_of([leaf.data[2]])]
+        return f"equation {equation}, with " + ", ".join(f"{name} = {self.words.parameters[name]:g}" for name in names)
+
+
+def _has_time(node: graph.Node) -> bool:
+    return any(leaf.data[0] == "time" for leaf in graph.inputs_of([node]))

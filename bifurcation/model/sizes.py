@@ -1,0 +1,31 @@
+"""How large a model's states are, and which of them stay zero."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifurcation.model.model import Model
+from bifurcation.model.vary import Ranges
+from continuation.arrays import Array
+from continuation.field import Field
+from continuation.scales import natural_sizes
+
+
+def invariant_zeros(field: Field, x: Array, sizes: Array) -> Array:
+    """The states that are zero at `x` and stay zero whatever the others and the free parameters do."""
+    zeros, random = x == 0, np.random.default_rng(0)
+    values = field.parameters[field.free]
+    while zeros.any():
+        states = np.where(zeros, 0.0, sizes * random.uniform(0.8, 1.0, (3, len(x))))
+        moved = np.where(values == 0, 1e-3, values) * random.uniform(0.9, 1.0, (3, len(values)))
+        rates = field.linearise(field.inputs(states, states[:, field.code.sources], moved, random.random(3)))[0]
+        driven = zeros & (rates[:, : len(x)] != 0).any(axis=0)
+        if not driven.any():
+            break
+        zeros &= ~driven
+    return zeros
+
+
+def sizes_at(model: Model, field: Field, x: Array, vary: Ranges | None = None) -> Array:
+    hints = np.nan_to_num(model.numeric.state_vector(), posinf=0, neginf=0)
+    return natural_sizes(field, x, hints, np.array([high - low for low, high in vary.values()]) if vary else 0.0)

@@ -1,0 +1,66 @@
+"""Newton's method on the constant solutions of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bifurcation.model.compiled import field_of
+from bifurcation.model.model import Model
+from continuation import steady
+from continuation.arrays import Array
+
+
+class Solver:
+    """At the model's own parameter values, with the conserved totals that last while `free` varies."""
+
+    def __init__(self, model: Model, free: Sequence[str] = ()) -> None:
+        self.model, self.free, self.field = model, free, field_of(model, free)
+        self.infected: Array = model.structure.infected
+        self.initial = np.nan_to_num(model.numeric.state_vector(), posinf=0.0, neginf=0.0)
+        self.none = np.empty((0, self.field.n))
+
+    def problem(self, sizes: Array, pinned: Array | None = None) -> steady.Problem:
+        field = self.field
+        z, (rates, jacobian) = (
+            field.steady_inputs(self.point(self.initial)),
+            field.linearise_steady(self.point(0.5 * sizes)),
+        )
+        terms = np.abs(rates[: field.n]) + (np.abs(jacobian[: field.n]) @ field.gather)[:, : field.n] @ sizes
+        watched = self.infected if self.infected.any() else field.positive
+        return steady.problem(
+            field.code,
+            z,
+            sizes,
+            np.where(terms > 0, terms, np.inf),
+            field.positive,
+            watched,
+            np.zeros(field.n, bool) if pinned is None else pinned,
+        )
+
+    def defined(self, x: Array) -> bool:
+        return bool(np.isfinite(self.field.linearise_steady(self.point(x))[0]).all())
+
+    def point(self, x: Array) -> Array:
+        return np.concatenate([x, self.field.parameters[self.field.free]])
+
+    @cached_property
+    def blind_sizes(self) -> Array:
+        return np.where(self.initial != 0, np.abs(self.initial), np.abs(self.initial).max() or 1.0)
+
+    def solve(self, task: steady.Problem, start: Array, method: int, avoided: Array) -> Array | None:
+        x = start.copy()
+        if steady.newton(task, x, method, avoided)[0] != steady.CONVERGED:
+            return None
+        tiny = (np.abs(x) < 1e-13 * task.sizes) & (x != 0)
+        while tiny.any():  # make exact the zeros that the equations keep exact
+            rates, jacobian = self.field.linearise_steady(self.point(np.where(tiny, 0.0, x)))
+            terms = np.abs(jacobian[: len(x)] @ self.field.gather)[:, : len(x)] @ np.abs(np.where(tiny, 0.0, x))
+            driven = tiny & ~(np.abs(rates[: len(x)]) <= 1e-15 * terms)
+            if not driven.any():
+                x[tiny] = 0.0
+                break
+            tiny &= ~driven
+        return x if steady.is_feasible(task, x) else None

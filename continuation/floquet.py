@@ -1,0 +1,24 @@
+"""The multipliers of a cycle, with what says how far they can be trusted."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from continuation.arrays import Array
+
+TRIVIAL_TOLERANCE = 1e-3  # a trivial multiplier further than this from 1 discredits the others
+
+
+class Floquet(NamedTuple):
+    multipliers: Array  # without the trivial one, largest first
+    trivial: float  # NaN for a forced system, which has none
+    noise: float  # the rounding error of the smaller ones
+
+    @property
+    def doubt(self) -> str:
+        """Why these multipliers cannot be trusted, if they cannot."""
+        if abs(self.trivial - 1) > TRIVIAL_TOLERANCE:
+            return f"the trivial multiplier is off by {abs(self.trivial - 1):.2g}, so the multipliers are not reliable"
+        if self.noise > TRIVIAL_TOLERANCE:
+            return "the cycle is so unstable that only its largest multipliers are reliable"
+        return ""
