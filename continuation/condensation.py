@@ -10,6 +10,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.dense import eliminate, solve_augmented
 from continuation.native import kernel, nested_kernel
+from continuation.tolerances import TINY
 
 
 @nested_kernel
@@ -120,7 +121,7 @@ def monodromy(derivative: Array, widths: Array, jacobians: Array, flow: Array) -
         eliminate(block, size, size)
         for i in range(n):
             product[i, n] = flow[interval - 1, i]
-        largest = 1e-300
+        largest = TINY
         for c in range(n + 1):
             along = 0.0
             for i in range(n - 1, -1, -1):

@@ -9,8 +9,11 @@ from continuation.arrays import Array
 from continuation.native import inner_kernel
 from continuation.segment import Segment, Test
 from continuation.system import SLOPE_STEP, Node
+from continuation.tolerances import TINY
 
 _SECANT = 0.125  # of the step
+_MOSTLY_ROUNDING = 1e-3  # of an exponent's real part; a true drift over SLOPE_STEP is far smaller
+_TRUE_ZERO = 1e-3  # of the change over the step; what is left at a jump is of the order of that change
 
 
 def strain(segment: Segment) -> float:
@@ -34,7 +37,7 @@ def strain(segment: Segment) -> float:
         for end, s, share in ((a, _SECANT, _SECANT), (b, 1 - _SECANT, -_SECANT))
     ]
     for end, secant in zip((a, b), secants, strict=True):  # and those that are mostly rounding cannot be watched
-        secant[np.abs(end.slopes) * SLOPE_STEP > 1e-3 * np.abs(end.spectrum.values.real)] = np.nan
+        secant[np.abs(end.slopes) * SLOPE_STEP > _MOSTLY_ROUNDING * np.abs(end.spectrum.values.real)] = np.nan
     return _strain(segment, *secants)
 
 
@@ -73,7 +76,7 @@ def _one_way(values: Array, changes: Array, others: Array, noise: float, touchin
         if leaving or (touching and i == smallest) or max(abs(start), abs(end)) <= noise or math.isnan(predicted.real):
             continue
         room = max(0.5 * abs(start - end), 0.0 if start * end < 0 else 2 * min(abs(start), abs(end)))
-        worst = max(worst, abs(predicted.real - end) / (room + 10 * noise + 1e-300))
+        worst = max(worst, abs(predicted.real - end) / (room + 10 * noise + TINY))
         rising, falling = rising or start < 0 < end, falling or end < 0 < start
     return worst, rising, falling
 
@@ -113,6 +116,6 @@ def crossings(segment: Segment, ranks: range) -> Iterator[tuple[float, complex, 
         node = segment.node(position)
         exponent = ranked(node, pending[0])
         span = abs(test(segment.a)) + abs(test(segment.b))
-        yield position, exponent, abs(exponent.real) <= 1e-3 * span + 10 * node.spectrum.noise
+        yield position, exponent, abs(exponent.real) <= _TRUE_ZERO * span + 10 * node.spectrum.noise
         paired = (node.spectrum.values == exponent.conjugate()).any() and exponent.imag != 0
         del pending[: 2 if paired else 1]

@@ -8,6 +8,8 @@ from continuation.arrays import Array
 from continuation.native import kernel, nested_kernel
 
 SINGULAR_PIVOT = 1e-30  # stands in for an exactly zero pivot, so that a consistent singular system still solves
+_SMALL = 1e-100  # a running product is moved into its log outside these bounds, long before it overflows
+_LARGE = 1e100  # the upper one
 
 
 @nested_kernel
@@ -33,7 +35,7 @@ def eliminate(matrix: Array, count: int, candidates: int) -> tuple[float, float]
         if pivot < 0:
             sign = -sign
         product *= abs(pivot)
-        if not 1e-100 < product < 1e100:
+        if not _SMALL < product < _LARGE:
             log_size, product = log_size + math.log(product), 1.0
         inverse = 1.0 / pivot
         for i in range(k + 1, rows):
@@ -59,7 +61,7 @@ def solve_augmented(matrix: Array) -> tuple[float, float]:
             largest = max(largest, abs(matrix[i, j]))
         if largest > 0.0:
             product *= largest
-            if not 1e-100 < product < 1e100:
+            if not _SMALL < product < _LARGE:
                 log_rows, product = log_rows + math.log(product), 1.0
             inverse = 1.0 / largest
             for j in range(columns):

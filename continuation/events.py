@@ -11,10 +11,12 @@ from continuation.outcomes import Outcome, Remark
 from continuation.segment import Segment, Test
 from continuation.system import TIGHT_TOLERANCE, Event, Node
 
-GUARD_NOISE = 1e-10
-TANGENT_NOISE = 1e-8
+GUARD_NOISE = 1e-10  # a scaled guard is known as well as the solution is
+TANGENT_NOISE = 1e-8  # of a unit tangent, which comes from the last Newton step but one
 _POLE = 1e-2  # of a test function's size at the ends; at a true zero it is far smaller, and at a pole far larger
 _DISTINCT = 1e-9  # of a step; positions are located to about this, so closer ones are one
+_INTERPOLATION = 1e-4  # of the step; the most that the cubic errs across a true crossing
+_OUTSIDE = 1e-9  # of the unknown's scale; a point on a bound is located to this
 
 
 def events_in(segment: Segment) -> list[Event]:
@@ -158,7 +160,7 @@ def _require_true_crossing(segment: Segment, position: float) -> None:
     system = segment.system
     aside = segment.rough(position + (0.2 if position < 0.5 else -0.2))
     correction = system.solve(aside.u, aside.tangent * system.metric).correction
-    if system.norm(correction) > max(system.imperfection, 1e-4 * segment.length):
+    if system.norm(correction) > max(system.imperfection, _INTERPOLATION * segment.length):
         raise ConvergenceError("the step leapt to another branch")
 
 
@@ -168,7 +170,7 @@ def _inside(event: Event) -> Event:
     for limit in node.system.limits:
         value = node.u[limit.unknown]
         nearest = min(max(value, limit.low), limit.high)
-        if abs(value - nearest) > 1e-9 * node.system.scale[limit.unknown]:
+        if abs(value - nearest) > _OUTSIDE * node.system.scale[limit.unknown]:
             raise ConvergenceError("the branch leaves the range within the step")
         if value != nearest:
             node.u[limit.unknown] = nearest

@@ -10,9 +10,12 @@ from continuation import steady
 from continuation.arrays import Array
 from continuation.native import kernel, nested_kernel
 from continuation.steady import CONVERGED, DAMPED, DIVERGED, NEAR, UNDEFINED, Problem
+from continuation.tolerances import POSITIVE_DISTANCE_FLOOR
 
 _EDGE_STARTS = 8  # tried where a neighbour's solution does not carry over
 _SPOT_CHECKS = 31  # one filled cell in this many tries a start of its own, in case a better branch exists
+_BETTER = 1e-7  # relative; a score must gain more than Newton's error
+_NO_DISTANCE = 1e-14  # the square of that error, for a score near zero
 
 
 class Wanted(NamedTuple):
@@ -39,7 +42,7 @@ def _attempt(task: Problem, wanted: Wanted, x: Array, method: int, none: Array) 
             score += wanted.weights[i] * x[i]
     else:
         for i in range(len(x)):
-            floor = (1e-6 if task.positive[i] else 0.3) * task.sizes[i]
+            floor = (POSITIVE_DISTANCE_FLOOR if task.positive[i] else 0.3) * task.sizes[i]
             score -= ((x[i] - wanted.reference[i]) / (abs(x[i]) + abs(wanted.reference[i]) + floor)) ** 2
     return CONVERGED, sign, score
 
@@ -91,7 +94,9 @@ def fill(task: Problem, wanted: Wanted, slots: Array, cells: Array, shape: Array
                     method = wanted.methods[start % len(wanted.methods)]
                 outcome, sign, score = _attempt(task, wanted, x, method, none)
                 outcomes[cell] = max(outcomes[cell], outcome)
-                if score > scores[cell] and not score - scores[cell] <= 1e-7 * abs(score) + 1e-14 * (score < 0):
+                if score > scores[cell] and not score - scores[cell] <= _BETTER * abs(score) + _NO_DISTANCE * (
+                    score < 0
+                ):
                     improved, scores[cell], signs[cell] = True, score, sign
                     for i in range(n):
                         states[cell, i] = x[i]

@@ -18,15 +18,21 @@ from continuation.errors import ConvergenceError
 from continuation.events import events_in
 from continuation.outcomes import End, Remark
 from continuation.segment import Segment
-from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, S, correct
+from continuation.system import SLOPE_STEP, TIGHT_TOLERANCE, Ending, Event, Limit, Node, S, correct
+from continuation.tolerances import SAME_POINT
 
 FIRST_STEP = 0.0317  # no round number, so that a step does not land on a bifurcation at a round value
 LARGEST_STEP = 0.153
 WATCH_STEP = 1e-6  # below this, exponents and angles no longer shorten the step
-SMALLEST_STEP = 1e-9
+SMALLEST_STEP = 1e-9  # a shorter one is lost in the corrector's error
 TARGET_ANGLE, LARGEST_ANGLE = 0.17, 0.35
 _LANDING = 1e-5  # from this near, a bound that Newton cannot land on is reached along the tangent
 MAX_STEPS = 5000
+_SAME_EVENT = 1e-7  # of the scales; one point located from two sides agrees to this
+_PARALLEL = 1e-7  # of the unknown's scale; a tangent flatter than this runs along a limit
+_ON_LIMIT = 1e-13  # of the unknown's scale; rounding
+_NEGLIGIBLE = 1e-12  # keeps the growth finite on a straight branch
+_CLOSES = 1e-5  # of the scales; two meshes give one cycle to about this
 
 
 @dataclass
@@ -45,11 +51,13 @@ class Path(Generic[S]):
 
 def same_event(first: Event, second: Event) -> bool:
     a, b = first.node, second.node
-    if first.kind != second.kind or abs(abs(first.exponent.imag) - abs(second.exponent.imag)) > 1e-6 * abs(
+    if first.kind != second.kind or abs(abs(first.exponent.imag) - abs(second.exponent.imag)) > SAME_POINT * abs(
         first.exponent
     ):
         return False
-    return bool((np.abs(a.system.signature(a.u) - b.system.signature(b.u)) <= 1e-7 * a.system.signature_scale()).all())
+    return bool(
+        (np.abs(a.system.signature(a.u) - b.system.signature(b.u)) <= _SAME_EVENT * a.system.signature_scale()).all()
+    )
 
 
 def follow_both_ways(start: Node[S], max_steps: int = MAX_STEPS) -> Path[S]:
@@ -130,7 +138,7 @@ def _limit_ahead(node: Node, distance: float) -> Limit | None:
     """A limit that the tangent reaches within `distance`."""
     for limit in node.system.limits:
         value, rate = node.u[limit.unknown], node.tangent[limit.unknown]
-        if abs(rate) > 1e-7 * node.system.scale[limit.unknown]:
+        if abs(rate) > _PARALLEL * node.system.scale[limit.unknown]:
             reached = value + distance * rate
             if reached >= limit.high if rate > 0 else reached <= limit.low:
                 return limit
@@ -165,7 +173,7 @@ def _land(node: Node, beyond: Array) -> Node | None:
     for limit in node.system.limits:
         value, target = node.u[limit.unknown], beyond[limit.unknown]
         bound = min(max(target, limit.low), limit.high)
-        if abs(bound - target) > 1e-13 * node.system.scale[limit.unknown]:
+        if abs(bound - target) > _ON_LIMIT * node.system.scale[limit.unknown]:
             hits.append(((bound - value) / (target - value), limit.unknown, bound))
     if not hits:
         return None
@@ -175,7 +183,7 @@ def _land(node: Node, beyond: Array) -> Node | None:
     guess = node.u + share * (beyond - node.u)
     guess[index] = bound
     landed = correct(node.system, guess, node.tangent, fixed=index)
-    if node.system.norm(landed.u - guess) > 0.3 * node.system.norm(guess - node.u) + 1e-9:
+    if node.system.norm(landed.u - guess) > 0.3 * node.system.norm(guess - node.u) + SMALLEST_STEP:
         raise ConvergenceError("the branch does not reach the bound here")
     return _land(node, landed.u) or landed
 
@@ -189,12 +197,12 @@ def _growth(segment: Segment) -> float:
     angle = max(system.norm(a.tangent - b.tangent), *(2 * system.norm(end.tangent - direction) for end in (a, b)))
     if angle > LARGEST_ANGLE and (segment.length > WATCH_STEP or not system.piecewise):
         raise ConvergenceError("the branch bends too sharply")
-    growth = min(2.0 if b.iterations <= 4 else 1.0 if b.iterations == 5 else 0.7, TARGET_ANGLE / (angle + 1e-12))
+    growth = min(2.0 if b.iterations <= 4 else 1.0 if b.iterations == 5 else 0.7, TARGET_ANGLE / (angle + _NEGLIGIBLE))
     if segment.length > WATCH_STEP:
         excess = strain(segment)
         if excess > 1:
             raise ConvergenceError("a root moves too fast near the axis")
-        growth = min(growth, 0.8 / math.sqrt(excess + 1e-12))
+        growth = min(growth, 0.8 / math.sqrt(excess + _NEGLIGIBLE))
     for kind, (last, noise) in b.tests.items():  # do not stride past a place where a test function heads for zero
         ratio = last / a.tests[kind].value if abs(a.tests[kind].value) > noise else 0.0
         if 0 < ratio < 1:
@@ -216,11 +224,11 @@ def _closing(segment: Segment, start: Node) -> Node | None:
         return None
     if np.linalg.norm(first - (first @ chord) / (chord @ chord) * chord) > 0.2 * np.linalg.norm(chord):
         return None
-    heading = (start.system.signature(start.u + 1e-6 * start.tangent) - origin) / scale
+    heading = (start.system.signature(start.u + SLOPE_STEP * start.tangent) - origin) / scale
     if heading @ chord < 0.5 * np.linalg.norm(heading) * np.linalg.norm(chord):
         return None
     node = segment.node(segment.zero(lambda node: offset(node) @ chord))
-    return node if np.abs(offset(node)).max() < 1e-5 and node is not segment.a else None
+    return node if np.abs(offset(node)).max() < _CLOSES and node is not segment.a else None
 
 
 def _rescue(path: Path, node: Node) -> Node | None:

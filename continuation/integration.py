@@ -15,12 +15,20 @@ from continuation.arrays import Array
 from continuation.errors import ConvergenceError
 from continuation.field import Field
 from continuation.logs import to_coordinates, to_states
+from continuation.tolerances import ZERO_STATE
 
 LARGEST_LOG = 460.0  # a state beyond exp(this), 1e200, has blown up
 _KICK = 1e-11  # of the fastest time scale
 _RESTARTS = 200
 _STEPS_AT_ONCE = 50_000
 _WAITING_PIECES = 64
+_LOOK_AHEAD = 1e-6  # of the time so far; a probe for the edge of the equations' domain
+_BLOW_UP = 1e8  # e-folds in the time so far; a faster rate is no ordinary growth
+_STIFFEST = 1e6  # a kick need not resolve rates beyond this many in the whole phase
+_LEAST_RTOL = 3e-14  # LSODA refuses less
+_ABSOLUTE_BELOW = 1e-4  # of a state's size; smaller values are held to an absolute error
+_RUNS_OFF = 1e15  # a log below minus this has lost all its digits
+_STUCK = 1e-14  # of the time; a step that short hardly changes it
 
 
 class Phase(NamedTuple):
@@ -96,10 +104,10 @@ class _Integration:
 
     def failure(self, field: Field) -> ConvergenceError:
         rates = self._linearise(field, self.time, self.y)[0]
-        ahead = self._linearise(field, self.time, self.y + 1e-6 * (self.time - self.times[0]) * rates)[0]
+        ahead = self._linearise(field, self.time, self.y + _LOOK_AHEAD * (self.time - self.times[0]) * rates)[0]
         rates = rates / np.where(self.logged, 1.0, np.abs(self.y) + self.sizes)
         if (
-            np.abs(rates).max() * (self.time - self.times[0]) < 1e8
+            np.abs(rates).max() * (self.time - self.times[0]) < _BLOW_UP
         ):  # no blow-up: the edge of a root's or a log's domain
             rates = np.where(np.isnan(ahead), np.nan, rates)
         huge = np.where(self.logged, self.y, np.log(np.abs(self.y))) > LARGEST_LOG
@@ -113,12 +121,12 @@ class _Integration:
         """
         rates, jacobian = self._linearise(phase.field, self.time, self.y)
         decay = np.nan_to_num(np.abs(jacobian.diagonal() + rates * self.logged), posinf=0.0)
-        step = _KICK / max(1 / (phase.end - self.time), min(decay.max(), 1e6 / (phase.end - self.time)))
+        step = _KICK / max(1 / (phase.end - self.time), min(decay.max(), _STIFFEST / (phase.end - self.time)))
         for attempt in range(len(self.y) + 30):
             if not np.isfinite(rates).all():
                 raise self.failure(phase.field)
             linear = self.positive & ~self.logged
-            if (self.logged & (rates * step <= -1)).any() or (linear & (self.y < -1e-9 * self.sizes)).any():
+            if (self.logged & (rates * step <= -1)).any() or (linear & (self.y < -ZERO_STATE * self.sizes)).any():
                 raise failure(
                     self.time, self.y, self.positive, np.where(self.positive & (rates < 0), rates, 0.0), self.names
                 )
@@ -150,7 +158,10 @@ class _Integration:
 
         # Time runs from zero, so that the first tiny steps can be told apart.
         rates, span = field.logged_rates(self.logged, origin), end - origin
-        rtol, atol = max(self.tolerance / 10, 3e-14), self.tolerance * np.where(self.logged, 1.0, 1e-4 * self.sizes)
+        rtol, atol = (
+            max(self.tolerance / 10, _LEAST_RTOL),
+            self.tolerance * np.where(self.logged, 1.0, _ABSOLUTE_BELOW * self.sizes),
+        )
         largest = np.where(self.logged, LARGEST_LOG, np.exp(LARGEST_LOG))
         due = self.times[self.filled : np.searchsorted(self.times, end, side="right")] - origin
         with warnings.catch_warnings():
@@ -168,7 +179,9 @@ class _Integration:
                 **limits,
             )
             # A log that runs off to minus infinity belongs to a state that the equations push through zero.
-            sound = (np.where(self.logged, rows, np.abs(rows)) < largest).all() and (rows[:, self.logged] > -1e15).all()
+            sound = (np.where(self.logged, rows, np.abs(rows)) < largest).all() and (
+                rows[:, self.logged] > -_RUNS_OFF
+            ).all()
             if report["message"] == "Integration successful." and sound:
                 self.y, self.time = rows[-1], end
                 self._record(end, rows[1:-1])
@@ -187,7 +200,7 @@ class _Integration:
             solver.step()
             if solver.status == "failed" or not np.isfinite(solver.y.sum()):
                 return False
-            stuck, elapsed = stuck + 1 if solver.t - elapsed < 1e-14 * elapsed else 0, solver.t
+            stuck, elapsed = stuck + 1 if solver.t - elapsed < _STUCK * elapsed else 0, solver.t
             self.y, self.time = solver.y, end if solver.status == "finished" else origin + elapsed
             if self.filled < len(self.times) and self.times[self.filled] <= self.time:
                 due = self.times[self.filled : np.searchsorted(self.times, self.time, side="right")]

@@ -10,6 +10,7 @@ from continuation.native import kernel
 DEEPEST = -550.0  # logs below this are lifted before they are exponentiated
 _WIDEST_GAP = 100.0
 _HIGHEST = 600.0
+_SMALLEST = 5e-324  # the least positive float
 
 
 @kernel
@@ -54,4 +55,4 @@ def to_states(y: Array, logged: Array) -> Array:
 
 
 def to_coordinates(x: Array, logged: Array) -> Array:
-    return np.where(logged, np.log(np.where(logged, np.maximum(x, 5e-324), 1.0)), x)
+    return np.where(logged, np.log(np.where(logged, np.maximum(x, _SMALLEST), 1.0)), x)

@@ -17,6 +17,10 @@ from continuation.errors import ConvergenceError
 from continuation.field import Field
 from continuation.floquet import Floquet
 from continuation.mesh import Mesh
+from continuation.tolerances import PRODUCT_ROUNDING, TINY
+
+_EARLY = 1e-11  # of the period; more than the error of a mesh's break, and less than any other
+_MULTIPLIER_NOISE = 1e-9  # what the mesh leaves in a multiplier of size one
 
 
 class Linearised(NamedTuple):
@@ -65,7 +69,7 @@ class Orbit:
         """The rates and their Jacobians, in scaled states."""
         field, n = self.field, self.field.n
         # A hair early, as an interval's last point is its right end, where the forcing may switch.
-        times = (self.mesh.times - 1e-11) * self.period(u)
+        times = (self.mesh.times - _EARLY) * self.period(u)
         z = field.inputs(self.values(u), delayed, u[len(u) - len(field.free) :], times)
         rates, jacobians = field.linearise_logged(z, self.logged)
         return rates[:, :n] / self.sizes, jacobians[:, :n] * self._ratios
@@ -107,7 +111,7 @@ class Orbit:
     def _multipliers(self, at: Linearised) -> tuple[Array, float, float]:
         mesh = self.mesh
         flow = at.rates[mesh.degree - 1 :: mesh.degree]
-        flow = np.zeros(flow.shape) if self.forced else flow / (np.linalg.norm(flow, axis=1, keepdims=True) + 1e-300)
+        flow = np.zeros(flow.shape) if self.forced else flow / (np.linalg.norm(flow, axis=1, keepdims=True) + TINY)
         product, log_factor, trivial = condensation.monodromy(
             mesh.scheme.derivative[1:], mesh.widths, at.jacobians, flow
         )
@@ -116,7 +120,11 @@ class Orbit:
             raise ConvergenceError("the monodromy matrix is not finite")
         if not self.forced:
             matrix = across(matrix, flow[-1])
-        return np.linalg.eigvals(matrix).astype(complex) * factor, trivial, 1e-9 + 1e-14 * factor * (len(matrix) > 1)
+        return (
+            np.linalg.eigvals(matrix).astype(complex) * factor,
+            trivial,
+            _MULTIPLIER_NOISE + PRODUCT_ROUNDING * factor * (len(matrix) > 1),
+        )
 
 
 def across(matrix: Array, direction: Array) -> Array:

@@ -10,8 +10,12 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.field import Field
 from continuation.native import kernel
+from continuation.tolerances import RARE_SHARE
 
 _PROBE_DECADES = 30.0
+_ZERO_PARAMETER = 1e-9  # of its range; at a located point a parameter is zero to this
+_ZERO_SHARE = 1e-2  # the same for a state of either sign, which is not resolved by ratio
+_ESCAPED = 1e15  # times its first size; beyond it, the other terms are lost in a state's rounding
 
 
 def natural_sizes(field: Field, x: Array, hints: Array, widths: Array | float = 0.0) -> Array:
@@ -34,7 +38,7 @@ def natural_sizes(field: Field, x: Array, hints: Array, widths: Array | float = 
         # The Jacobian may vanish at a bifurcation, and the nonlinearity at a zero parameter, so both are probed nearby.
         other = z.copy()
         other[width:-2] *= 1 - 0.05 * np.abs(np.cos(np.arange(len(z) - width - 2)))
-        other[field.slots] += 0.05 * np.where(np.abs(z[field.slots]) < 1e-9 * widths, widths, 0.0)
+        other[field.slots] += 0.05 * np.where(np.abs(z[field.slots]) < _ZERO_PARAMETER * widths, widths, 0.0)
         exact, nearby = (np.nan_to_num(jacobian(inputs), posinf=0.0) for inputs in (z, other))
         base = np.maximum(exact, nearby)
         rate = _perron_root(base)
@@ -94,7 +98,7 @@ class Ruler:
         widths = high - low
         nearest = np.minimum(np.abs(low), np.abs(high))
         smallest = np.where(low * high < 0, widths, np.where(nearest > 0, nearest, 0.02 * widths))
-        floors = np.where(x == 0, np.where(positive, 1e-3, 1e-2) * sizes, 0.0)
+        floors = np.where(x == 0, np.where(positive, RARE_SHARE, _ZERO_SHARE) * sizes, 0.0)
         return cls(floors, np.where(positive, 0.03, 0.3), widths, smallest, sizes).seeing(x)
 
     def seeing(self, x: Array) -> Ruler:
@@ -107,4 +111,4 @@ class Ruler:
         return np.minimum(0.4 * self.widths, 2 * np.maximum(np.abs(values), self.smallest))
 
     def escaped(self, x: Array) -> bool:
-        return bool((np.abs(x) > 1e15 * self.first).any())
+        return bool((np.abs(x) > _ESCAPED * self.first).any())

@@ -12,6 +12,15 @@ from continuation.system import TIGHT_TOLERANCE, Node, S, T, correct
 
 Test = Callable[[Node], float]
 CLEARANCE = 2e-3  # from a singular point; interpolating across it errs by about its fourth power
+_BESIDE = 1e-5  # arclength within which a neighbour's error carries over
+_SHORT = 1e-3  # a step so short that a failure in it is no singular point
+_ZERO_TOLERANCE = 1e-12  # in arclength; below the corrector's error
+_CENTRE_TOLERANCE = 1e-4  # of the step; enough to place the interpolated piece
+_ON_END = 1e-9  # a test function this small has its zero on the piece's end
+_SAME_TANGENT = 1e-2  # a larger change is the tangent of the other branch
+_LOOSEST = 1e-3  # of the interval, however short that is
+_LAST_DIGIT = 2e-16  # of a position near one
+_OFF_END = 1e-3  # of the interval; the first trial keeps clear of its ends
 
 
 class Segment(Generic[S]):
@@ -46,7 +55,7 @@ class Segment(Generic[S]):
         try:
             return correct(self.system, guess, self.chord, TIGHT_TOLERANCE)
         except ConvergenceError:
-            if abs(nearest - s) * self.length > 1e-5 or self.length < 1e-3:
+            if abs(nearest - s) * self.length > _BESIDE or self.length < _SHORT:
                 raise
             return Node(self.system, guess, self._nodes[nearest].tangent)  # on a singular point, beside a good node
 
@@ -67,15 +76,15 @@ class Segment(Generic[S]):
 
     def zero(self, test: Test) -> float:
         """The position at which `test` changes sign."""
-        return find_zero(lambda s: test(self.node(s)), 1e-12 / self.length)
+        return find_zero(lambda s: test(self.node(s)), _ZERO_TOLERANCE / self.length)
 
     def around(self, test: Test) -> list[Segment[S]]:
         """This segment in pieces, of which an interpolated one holds the zero of `test`."""
-        centre = find_zero(lambda s: test(self.node(s) if s in (0, 1) else self.rough(s)), 1e-4)
+        centre = find_zero(lambda s: test(self.node(s) if s in (0, 1) else self.rough(s)), _CENTRE_TOLERANCE)
         reach = min(CLEARANCE / self.length, 0.5)
         left, right = (self._clear_node(centre + side * reach, reach) for side in (-1, 1))
         pieces = [Segment(left, right, interpolated=True)]
-        if test(left) * test(right) > 0 and min(abs(test(left)), abs(test(right))) > 1e-9:
+        if test(left) * test(right) > 0 and min(abs(test(left)), abs(test(right))) > _ON_END:
             raise ConvergenceError("a sign change is not where the interpolation puts it")
         if left is not self.a:
             pieces.insert(0, Segment(self.a, left))
@@ -87,7 +96,7 @@ class Segment(Generic[S]):
         """A node beside a singular point. Its tangent is sensitive, so it is taken once more at the solution itself."""
         node = self.a if s < 0.1 * reach else self.b if s > 1 - 0.1 * reach else self.node(s)
         step = self.system.solve(node.u, node.tangent * self.system.metric)
-        if self.system.norm(step.tangent - node.tangent) < 1e-2:
+        if self.system.norm(step.tangent - node.tangent) < _SAME_TANGENT:
             node.tangent = step.tangent / self.system.norm(step.tangent)
         return node
 
@@ -109,8 +118,8 @@ def find_zero(function: Callable[[float], float], tolerance: float) -> float:
     SciPy's would do, but importing scipy.optimize takes as long as following ten branches.
     """
     a, b, fa, fb = 0.0, 1.0, float(function(0.0)), float(function(1.0))
-    bracketed, tolerance = fa < 0 < fb or fb < 0 < fa, min(tolerance, 1e-3) + 2e-16
-    share = min(max(fa / (fa - fb), 1e-3), 1 - 1e-3) if bracketed else 0.5
+    bracketed, tolerance = fa < 0 < fb or fb < 0 < fa, min(tolerance, _LOOSEST) + _LAST_DIGIT
+    share = min(max(fa / (fa - fb), _OFF_END), 1 - _OFF_END) if bracketed else 0.5
     while bracketed and fa != 0 and abs(b - a) > 2 * tolerance:
         new = a + share * (b - a)
         value = float(function(new))

@@ -9,6 +9,7 @@ from continuation.arrays import Array
 from continuation.dense import solve_augmented
 from continuation.field import Code, call_steady
 from continuation.native import inner_kernel, nested_kernel
+from continuation.tolerances import ABSENT
 
 # How to iterate. Far from a solution no single way always works, so searches mix them.
 NEAR = 0  # plain Newton, given up as soon as it does not contract
@@ -17,8 +18,16 @@ PER_CAPITA = 2  # the same on f/x for the infected states, which has no disease-
 TRANSIENT = 3  # implicit Euler steps that grow into Newton steps
 UNDEFINED, DIVERGED, CONVERGED = -1, 0, 1
 
-_EPSILON = 2.3e-16
+_EPSILON = 2.3e-16  # one unit in the last place
 _FLOOR = 1e-9  # of a state's typical size; below it, errors are measured absolutely
+_NOISY = 1e-7  # a relative step this small may be rounding noise, and need not shrink
+_CLOSE = 1e-3  # a relative step below which Newton's method needs no damping
+_LAST_DIGITS = 1e-13  # a relative step that changes only those
+_QUADRATIC = 1e-3  # a step that shrinks by this much leaves an error of its own square
+_AT_REST = 1e-11  # a relative time step with which the transient has ended
+_NO_SHIFT = 1e-9  # of the fastest rate; a smaller shift is a Newton step already
+_ORDINARY_RESIDUAL = 1e-4  # of an equation's typical terms; a true solution leaves far less
+_GUARD_ROUNDING = 1e-11  # of a guard's terms
 
 
 class Problem(NamedTuple):
@@ -118,9 +127,9 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
         size = 0.0
         for i in range(n):
             size = max(size, abs(matrix[i, n])) if math.isfinite(matrix[i, n]) else math.inf
-        if size == math.inf or (method == NEAR and iteration > 1 and size > max(previous, 1e-7)):
+        if size == math.inf or (method == NEAR and iteration > 1 and size > max(previous, _NOISY)):
             return DIVERGED, 0.0
-        close = size < 1e-3 and shift == 0.0
+        close = size < _CLOSE and shift == 0.0
         factor = 1.0 if close or method == NEAR else _damping(task, x, avoided)
         collapsed = False
         for i in range(n):
@@ -128,14 +137,19 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
             if method != NEAR and positive[i] and not close and moved < 0.1 * x[i]:
                 moved, collapsed = 0.1 * x[i], collapsed or task.infected[i]
             x[i] = moved
-        if close and (size < 1e-13 or (size < 1e-7 and (size < 1e-3 * previous < math.inf or size > 0.9 * previous))):
+        if close and (
+            size < _LAST_DIGITS
+            or (size < _NOISY and (size < _QUADRATIC * previous < math.inf or size > 0.9 * previous))
+        ):
             return _verdict(task, x), sign
         collapses = collapses + 1 if collapsed else 0
         if collapses > 16 and method == PER_CAPITA:
             return DIVERGED, 0.0
         previous = size
         shift = (
-            0.0 if iteration > 110 or size < 1e-11 or shift < 1e-9 * fastest else shift * (0.4 if size < 0.5 else 0.9)
+            0.0
+            if iteration > 110 or size < _AT_REST or shift < _NO_SHIFT * fastest
+            else shift * (0.4 if size < 0.5 else 0.9)
         )
     return DIVERGED, 0.0
 
@@ -147,7 +161,7 @@ def _verdict(task: Problem, x: Array) -> int:
     for i in range(task.code.n):
         growth = max(growth, abs(x[i]) / task.sizes[i])
     for i in range(task.code.n):
-        if abs(task.buffer[i]) > 1e-4 * growth * task.terms[i] and not task.pinned[i]:
+        if abs(task.buffer[i]) > _ORDINARY_RESIDUAL * growth * task.terms[i] and not task.pinned[i]:
             return DIVERGED
     return CONVERGED
 
@@ -177,7 +191,7 @@ def is_feasible(task: Problem, x: Array) -> bool:
     """Whether the positive states and the guards hold at `x`, the solution that `newton` has just returned."""
     code, buffer = task.code, task.buffer
     for i in range(code.n):
-        if task.positive[i] and x[i] < -1e-13 * task.sizes[i]:
+        if task.positive[i] and x[i] < -ABSENT * task.sizes[i]:
             return False
     for guard in range(code.n + len(code.sources), code.outputs):
         call_steady(code, x, task.z, buffer)
@@ -185,7 +199,7 @@ def is_feasible(task: Problem, x: Array) -> bool:
         for entry in range(len(code.rows)):
             if code.rows[entry] == guard:
                 terms += abs(buffer[code.outputs + entry] * task.z[code.columns[entry]])
-        if not buffer[guard] >= -1e-11 * terms:
+        if not buffer[guard] >= -_GUARD_ROUNDING * terms:
             return False
     return True
 
@@ -194,6 +208,6 @@ def is_feasible(task: Problem, x: Array) -> bool:
 def is_endemic(task: Problem, x: Array) -> bool:
     """Whether some infection is present. A converged disease-free state is far smaller than this floor."""
     for i in range(task.code.n):  # noqa: SIM110 (Numba has no generators)
-        if task.infected[i] and x[i] > 1e-13 * task.sizes[i]:
+        if task.infected[i] and x[i] > ABSENT * task.sizes[i]:
             return True
     return False

@@ -17,9 +17,10 @@ from continuation.outcomes import Message, Outcome
 
 # Newton converges quadratically, so the error left is about the square of the last correction.
 STEP_TOLERANCE = 2e-7
-TIGHT_TOLERANCE = 1e-10
+TIGHT_TOLERANCE = 1e-10  # for special points, which are then right to rounding
 MAX_ITERATIONS = 12
-SLOPE_STEP = 1e-6
+SLOPE_STEP = 1e-6  # in arclength; a difference quotient over it keeps about six digits
+_LEAVES_BOUND = 1e-6  # of the unknown's scale; a tangent flatter than this cannot be corrected with it held
 
 
 class Step(NamedTuple):
@@ -271,6 +272,6 @@ def first_node(system: T, u: Array) -> Node[T]:
     at_limit = [
         k.unknown
         for k in system.limits
-        if u[k.unknown] in (k.low, k.high) and abs(tangent[k.unknown]) > 1e-6 * system.scale[k.unknown]
+        if u[k.unknown] in (k.low, k.high) and abs(tangent[k.unknown]) > _LEAVES_BOUND * system.scale[k.unknown]
     ]
     return correct(system, u, tangent, TIGHT_TOLERANCE, fixed=at_limit[0] if at_limit else None)

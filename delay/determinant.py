@@ -7,10 +7,16 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.native import inner_kernel, kernel, nested_kernel
+from continuation.tolerances import TINY
 from delay.characteristic import Characteristic
 
 UNCOUNTED = -1
 _INFLUENTIAL = 0.3  # of the delayed terms on log det; below it they cannot wind it round the origin
+_SMALL = 1e-60  # a running determinant is moved into its log outside these bounds; its square must not overflow
+_LARGE = 1e60  # the upper one
+_LAST_DIGITS = 1e-14  # a relative step that changes only those
+_HALF_DIGITS = 1e-8  # a relative step whose square does
+_QUADRATIC = 1e-3  # a step that shrinks by this much shows a simple root
 
 
 @kernel
@@ -81,7 +87,7 @@ def evaluate(system: Characteristic, z: complex, work: Array) -> tuple[complex, 
                 work[k, c], work[best, c] = work[best, c], work[k, c]
         determinant *= work[k, k]
         size = abs(determinant.real) + abs(determinant.imag)
-        if not 1e-60 < size < 1e60:
+        if not _SMALL < size < _LARGE:
             determinant, log_size = determinant * (1 / size), log_size + math.log(size)
         inverse = work[k, k].conjugate() * (1 / largest)
         work[k, k] = 1.0
@@ -129,7 +135,7 @@ def polish(system: Characteristic, z: complex, unit: float, iterations: int, wor
             break
         z -= 1 / slope
         size = 1 / abs(slope) / max(abs(z), unit)
-        if size < 1e-14 or (size < 1e-8 and size < 1e-3 * previous < math.inf):
+        if size < _LAST_DIGITS or (size < _HALF_DIGITS and size < _QUADRATIC * previous < math.inf):
             return z, True
         previous = size
     return z, False
@@ -157,7 +163,7 @@ def count_right_of(
     n, longest = len(system.current), 0.0
     for delay in system.delays:
         longest = max(longest, delay)
-    top = max(1.05 * bound / math.sin(math.pi / max(n, 2)), 1e-300)  # beyond it, |arg det(Delta/z)| < pi
+    top = max(1.05 * bound / math.sin(math.pi / max(n, 2)), TINY)  # beyond it, |arg det(Delta/z)| < pi
     height, step, phase, reach = 0.0, 0.0, 0.0, 0.0
     last_value, last_log, last_slope, last_influence = 0j, 0.0, 0j, 0.0
     for evaluation in range(budget):
@@ -179,7 +185,7 @@ def count_right_of(
             winding = max(influence, last_influence) > _INFLUENTIAL and step * longest > 1.6
             if error > 0.5 or step * steepness > 3 or winding:
                 step *= 0.4
-                if step < 1e-14 * (abs(line) + height):
+                if step < _LAST_DIGITS * (abs(line) + height):
                     return UNCOUNTED, reach
                 continue
             height, phase = height + step, phase + turn
@@ -195,7 +201,7 @@ def count_right_of(
             return round((asymptote + math.atan2(rest.imag, rest.real) - phase) / math.pi), reach
         last_value, last_log, last_slope, last_influence = value, log_size, slope, influence
         step = min(
-            1.8 / (steepness + 1e-300), 2.5 * step if evaluation > 0 else 1 / (longest + 1 / top), 1.001 * top - height
+            1.8 / (steepness + TINY), 2.5 * step if evaluation > 0 else 1 / (longest + 1 / top), 1.001 * top - height
         )
         if influence > _INFLUENTIAL:
             step = min(step, 1.5 / longest)

@@ -14,6 +14,10 @@ from continuation.field import Field
 from continuation.system import Reading
 from delay.characteristic import Characteristic
 
+_WEAK_ROW = 1e-4  # of the largest row; a row that is all rounding is not magnified further
+_VECTOR_ERROR = 1e-10  # of a null vector at a corrected point
+_SUM_ROUNDING = 1e-13  # of the terms of a sum
+
 
 class Expansion:
     """The field near a constant solution. `point` holds the states, then the free parameters."""
@@ -50,7 +54,7 @@ class Expansion:
     def null_vectors(self, root: complex) -> tuple[Array, Array]:
         """q and p with Delta q = 0 and p Delta = 0, each of unit length in the scaled states."""
         matrix = self.scaled(self.characteristic.matrix(root))
-        rows = 1 / (np.abs(matrix).max(axis=1) / (np.abs(matrix).max() or 1.0) + 1e-4)
+        rows = 1 / (np.abs(matrix).max(axis=1) / (np.abs(matrix).max() or 1.0) + _WEAK_ROW)
         left, _, right = np.linalg.svd(matrix * rows[:, None])
         p = left[:, -1].conj() * rows
         return right[-1].conj() * self.sizes, p / np.linalg.norm(p) / self.sizes
@@ -60,7 +64,9 @@ class Expansion:
         direction, stray = self.history(q, 0.0), self.sizes * np.abs(q / self.sizes).max() * np.cos(np.arange(len(q)))
         terms, strays = self.field.derivative(self.z, direction, np.array([direction, self.history(stray, 0.0)])) * p
         linear = np.abs(p) @ np.abs(self.jacobian[: len(q)]) @ np.abs(direction) * np.abs(q / self.sizes).max()
-        return Reading(float(terms.sum()), float(1e-10 * np.abs([terms, strays]).sum() + 1e-13 * linear))
+        return Reading(
+            float(terms.sum()), float(_VECTOR_ERROR * np.abs([terms, strays]).sum() + _SUM_ROUNDING * linear)
+        )
 
     def lyapunov(self, frequency: float, visible: int, vectors: tuple[Array, Array] | None = None) -> float:
         """Re c1/frequency, with the first `visible` components of the eigenvector of unit length."""
@@ -77,4 +83,4 @@ class Expansion:
         mixed = derivative(self.z, np.array([back, 2 * wave]), np.array([second, offset]))
         terms = np.vstack([mixed, derivative(self.z, wave, wave, back)]) * p
         total = terms.sum().real
-        return 0.0 if abs(total) <= 1e-13 * np.abs(terms).sum() else float(total / (2 * frequency))
+        return 0.0 if abs(total) <= _SUM_ROUNDING * np.abs(terms).sum() else float(total / (2 * frequency))

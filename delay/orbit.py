@@ -19,11 +19,15 @@ from continuation.errors import ConvergenceError
 from continuation.field import Field
 from continuation.mesh import Mesh
 from continuation.orbit import Linearised, Orbit, across
+from continuation.tolerances import PRODUCT_ROUNDING, TINY
 from delay.pseudospectral import eigenvalues
 
 _DENSE_HISTORY = 300  # with more history than this, Arnoldi's method finds the leading multipliers
 _KEPT_MULTIPLIERS = 12
 _BORDER_WEIGHT = 1e-3  # keeps the dense rows from being pivots early, which would fill the factors
+_MOST_PERIODS = 1e4  # in one delay; more means that the period has collapsed
+_MULTIPLIER_NOISE = 1e-7  # what the mesh and the interpolated history leave in a multiplier of size one
+_ARNOLDI_TOLERANCE = 1e-12  # far below that, so that slopes of the multipliers can be taken
 
 
 class Lags(NamedTuple):
@@ -43,7 +47,7 @@ class DelayOrbit(Orbit):
         values, period, sources = self.values(u), self.period(u), field.code.sources
         outputs, gradients = field.linearise_steady(np.concatenate([np.ones(n), u[len(u) - len(field.free) :]]))
         delays, width = outputs[n : n + field.delayed], n + field.delayed
-        if not (np.isfinite(u).all() and 0 <= delays.min() <= delays.max() < 1e4 * period):
+        if not (np.isfinite(u).all() and 0 <= delays.min() <= delays.max() < _MOST_PERIODS * period):
             raise ConvergenceError("a delay is negative, or the period has collapsed")
         interval, place = mesh.locate(mesh.times[:, None] - delays / period)
         lags = Lags(interval[:, :, None] * mesh.degree + np.arange(mesh.degree + 1), mesh.scheme.basis(place))
@@ -116,7 +120,7 @@ class DelayOrbit(Orbit):
             return np.concatenate([past, -factors.solve(coupling @ past)])[later]
 
         flow = np.zeros(history) if self.forced else at.rates[(own_node - 1) % count, own_state]
-        flow /= np.linalg.norm(flow) + 1e-300
+        flow /= np.linalg.norm(flow) + TINY
         if history <= _DENSE_HISTORY:
             operator = advance(np.eye(history))
             multipliers = eigenvalues(operator if self.forced else across(operator, flow))
@@ -125,7 +129,11 @@ class DelayOrbit(Orbit):
         multipliers = multipliers[np.argsort(-np.abs(multipliers))]
         moduli = np.abs(multipliers)
         cut = min(0.3, moduli[min(n + _KEPT_MULTIPLIERS, len(moduli)) - 1]) if len(moduli) else 0.0
-        return multipliers[moduli >= cut], float(flow @ advance(flow)), 1e-7 + 1e-14 * moduli.max(initial=0.0)
+        return (
+            multipliers[moduli >= cut],
+            float(flow @ advance(flow)),
+            _MULTIPLIER_NOISE + PRODUCT_ROUNDING * moduli.max(initial=0.0),
+        )
 
 
 def orbit_of(field: Field, mesh: Mesh, logged: Array, forced: bool) -> Orbit:
@@ -155,7 +163,7 @@ def _leading(advance: object, size: int) -> Array:
     while True:
         try:
             found = sparse_linalg.eigs(
-                operator, wanted, v0=np.cos(np.arange(size) ** 2.0), tol=1e-12, return_eigenvectors=False
+                operator, wanted, v0=np.cos(np.arange(size) ** 2.0), tol=_ARNOLDI_TOLERANCE, return_eigenvectors=False
             )
         except sparse_linalg.ArpackError as error:
             raise ConvergenceError("the multipliers did not converge") from error

@@ -9,6 +9,15 @@ from delay import determinant
 from delay.characteristic import Characteristic
 
 _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+_SETTLED = 1e-3  # relative; Newton's method creeps at a multiple root, but moves its estimate less than this
+_REAL = 1e-13  # relative; a smaller imaginary part is rounding
+_SAME_ROOT = 1e-9  # relative; simple roots are polished to better than this
+_RADIUS = 1e-2  # relative; wide enough for the determinant to keep its digits on the circle
+_WHOLE_COUNT = 1e-6  # the trapezoid rule's error on a circle that keeps clear of the roots
+_COEFFICIENT_ROUNDING = 1e-14  # of the model's coefficients
+_SUM_ROUNDING = 1e-13  # of the power sums
+_MOST_NOISE = 1e-6  # beyond it, offsets are kept whatever the rounding
+_CLUSTER_WIDTHS = (1e-4, 1e-2, 1e-6)  # relative; a circle must hold a whole cluster, and keep clear of the next
 
 
 def distinct_roots(system: Characteristic, guesses: Array, unit: float) -> Iterator[Array]:
@@ -20,18 +29,18 @@ def distinct_roots(system: Characteristic, guesses: Array, unit: float) -> Itera
     work = determinant.scratch(system)
     roots, simple = determinant.polish_all(system, guesses, unit, work)
     sizes = np.maximum(np.abs(roots), unit)
-    settled = simple | (np.abs(roots - guesses) < 1e-3 * sizes)
+    settled = simple | (np.abs(roots - guesses) < _SETTLED * sizes)
     roots, simple, sizes = roots[settled], simple[settled], sizes[settled]
-    roots = roots.real + 1j * np.where(np.abs(roots.imag) < 1e-13 * sizes, 0.0, np.abs(roots.imag))
+    roots = roots.real + 1j * np.where(np.abs(roots.imag) < _REAL * sizes, 0.0, np.abs(roots.imag))
     if simple.all():
-        yield roots[_leaders(roots, 1e-9 * sizes)]
-    for closeness in (1e-4, 1e-2, 1e-6):  # a circle must hold a whole cluster, and keep clear of the next
+        yield roots[_leaders(roots, _SAME_ROOT * sizes)]
+    for closeness in _CLUSTER_WIDTHS:
         leaders = _leaders(roots, closeness * sizes)
         centres = np.where(roots.imag < closeness * sizes, roots.real, roots)[leaders]
         found = [np.empty(0, dtype=complex)]
         for centre, size in zip(centres, sizes[leaders], strict=True):
             distances = np.abs(np.concatenate([centres, centres.conj()]) - centre)
-            radius = min(max(1e-2, 4 * closeness) * size, 0.4 * distances[distances > 0].min(initial=np.inf))
+            radius = min(max(_RADIUS, 4 * closeness) * size, 0.4 * distances[distances > 0].min(initial=np.inf))
             found.append(_inside(system, centre, radius, size, work))
         yield np.concatenate(found)
 
@@ -51,7 +60,7 @@ def _inside(system: Characteristic, centre: complex, radius: float, size: float,
         * _CIRCLE
     )
     count = round(np.nan_to_num(weights.mean().real, posinf=0, neginf=0))
-    if count < 1 or abs(weights.mean() - count) > 1e-6:
+    if count < 1 or abs(weights.mean() - count) > _WHOLE_COUNT:
         return np.empty(0, dtype=complex)
     mean = (weights * _CIRCLE).mean() / count
     sums = np.array([(weights * (_CIRCLE - mean) ** k).mean() for k in range(1, count + 1)])
@@ -61,7 +70,9 @@ def _inside(system: Characteristic, centre: complex, radius: float, size: float,
     for k in range(1, count + 1):  # Newton's identities
         coefficients.append(-np.dot(coefficients[::-1], sums[:k]) / k)
     # Offsets that a rounding error in the model's coefficients could cause are no offsets.
-    noise = np.maximum(1e-14 * (size / radius) ** np.arange(1, count + 1), 1e-13)
-    offsets = np.zeros(count) if (np.abs(coefficients[1:]) < noise.clip(max=1e-6)).all() else np.roots(coefficients)
+    noise = np.maximum(_COEFFICIENT_ROUNDING * (size / radius) ** np.arange(1, count + 1), _SUM_ROUNDING)
+    offsets = (
+        np.zeros(count) if (np.abs(coefficients[1:]) < noise.clip(max=_MOST_NOISE)).all() else np.roots(coefficients)
+    )
     roots = centre + radius * (mean + offsets) + 0j
     return roots[roots.imag >= 0]

@@ -10,6 +10,7 @@ from continuation.arrays import Array
 from continuation.errors import BifurcationError, ConvergenceError
 from continuation.field import Field
 from continuation.system import Spectrum
+from continuation.tolerances import ROOT_FLOOR
 from delay import determinant
 from delay.characteristic import Characteristic
 from delay.polishing import distinct_roots
@@ -21,6 +22,9 @@ _COMFORTABLE = 120  # leading_roots moves its line towards the axis when it woul
 _BUDGET = 25 * MAX_ROOTS
 _WINDOW = 41.3  # height of one window of the spectrum, times the longest delay
 _NO_ROOTS = np.empty(0, dtype=complex)
+_ARTIFICIAL = 1e-3  # relative; such a root may be multiple, and then is only this sharp
+_SHORT_DELAY = 1e-2  # times the fastest rate; below it, a first-order expansion gives the slow roots
+_NUDGES = (1e-7, 1e-4)  # relative; off a simple root that lies on the line, then off a multiple one
 
 
 class TooManyRootsError(BifurcationError):
@@ -71,7 +75,7 @@ def without_artificial(roots: Array, field: Field) -> Array:
     """Drop the roots that stand in for conservation laws."""
     for root in field.artificial:
         distances = np.abs(roots - root)
-        if distances.min(initial=np.inf) < 1e-3 * abs(root):
+        if distances.min(initial=np.inf) < _ARTIFICIAL * abs(root):
             roots = np.delete(roots, distances.argmin())
     return roots
 
@@ -86,7 +90,7 @@ def moved_roots(system: Characteristic, roots: Array) -> Array:
     """The roots of `system` next to `roots`, which are those of a slightly different one."""
     system = Characteristic(system.current.copy(), system.delayed.copy(), system.sources, system.delays)
     determinant.balance(system, 0.0, 6)
-    unit = 1e-3 * np.abs(roots).max(initial=0.0)
+    unit = ROOT_FLOOR * np.abs(roots).max(initial=0.0)
     moved = determinant.polish_all(system, roots, unit, determinant.scratch(system))[0]
     return np.where(np.isfinite(moved), moved, roots)
 
@@ -112,7 +116,7 @@ class _Census:
         self.count, self.line = determinant.UNCOUNTED, line
         if -line * self.longest > 600:
             return
-        for nudge in (1e-7, 1e-4):
+        for nudge in _NUDGES:
             self.line = line - nudge * (abs(line) + 0.1 / self.longest)
             self.bound = determinant.balance(system, self.line, 12)
             self.count, self.reach = determinant.count_right_of(
@@ -145,7 +149,7 @@ class _Census:
         yield undelayed[(undelayed.real - line > 5 * unit) & (undelayed.imag >= 0)]
         for root in undelayed[(undelayed.imag > reach) & (undelayed.real > line - unit)]:
             strips.add(round(root.imag / height))
-        if rate < 1e-2 * unit:  # to first order in a short delay, whose own roots would swamp the slow ones
+        if rate < _SHORT_DELAY * unit:  # to first order in a short delay, whose own roots would swamp the slow ones
             yield eigenvalues(np.linalg.solve(system.slope(0.0), -system.matrix(0.0)))
         radius = height / 2 if len(strips) > 1 else min(reach, height / 2)
         centres = [complex(line, k * height) if k else line for k in strips] + [0.0] * bool(line < -3 * unit)

@@ -13,6 +13,7 @@ import numpy as np
 from continuation import logs
 from continuation.arrays import Array
 from continuation.integration import LARGEST_LOG, Phase, Run, failure
+from continuation.tolerances import TINY
 from delay.compiled import CompiledDelaySystem
 
 History = Callable[[float], Array]
@@ -20,6 +21,15 @@ _PYTHON_TOLERANCE = 1e-8  # the method has order 3, and in Python a step costs f
 _STRIDE = 30.0  # the most that a log changes between two looks at the state
 _RAMP = 1e-9  # the share of the delay over which the history joins the initial state
 _HISTORY_POINTS = 4097
+_RISING_UNIT = 1e-6  # of the rarest state; the unit of a state that starts at zero
+_PLAIN_UNIT = 1e-2  # of its size; the unit of any other state with no log
+_ROUGH_HISTORY = 1e-6  # a history resolved worse than this is noted
+_FIRST_STRIDE = 1e-6  # of the delay; short, as the slope has just jumped
+_FIRST_STEP = 1e-3  # of that stride
+_SLOPE_RAMP = 1e-6  # of the last step; the stretch over which the slope's jump is spread
+_TIME_ROUNDING = 1e-14  # of the time; a shorter step hardly changes it
+_NEGATIVE = 1e4  # times the tolerance; more than a run's error
+_LEAST_STRIDE = 1e-12  # of the time; a hundred of the shortest steps
 
 
 def integrate_delayed(
@@ -72,7 +82,7 @@ class _Integration:
             past = np.where(self.remembered, [history(self.origin + s) for s in instants], x)
             self.logged = positive & (x > 0) & (past > 0).all(axis=0)
             rarest = (x / sizes)[self.logged].min(initial=1.0)
-            self.sizes = np.where(positive & (x == 0), 1e-6 * rarest, 1e-2) * sizes
+            self.sizes = np.where(positive & (x == 0), _RISING_UNIT * rarest, _PLAIN_UNIT) * sizes
             values = self._coordinates(past)
             spline = CubicSpline(instants[::2], values[::2])
             resolved = (np.abs(spline(instants) - values) <= 16 * self.tolerance * (1 + np.abs(values))).all()
@@ -83,7 +93,7 @@ class _Integration:
         slopes = CubicSpline(instants, values)(instants, 1)
         self.system.load([*zip(instants.tolist(), values, slopes, strict=True), (0.0, self.y, slopes[-1])], self.memory)
         self.run.coordinates[0], self.run.logged[0] = x, False
-        return bool(resolved or np.abs(spline(instants) - values).max() < 1e-6 * (1 + np.abs(values).max()))
+        return bool(resolved or np.abs(spline(instants) - values).max() < _ROUGH_HISTORY * (1 + np.abs(values).max()))
 
     def _coordinates(self, x: Array) -> Array:
         return np.where(self.logged, logs.to_coordinates(x, self.logged), x / self.sizes)
@@ -100,11 +110,11 @@ class _Integration:
     def enter(self, phase: Phase) -> None:
         """The slope jumps at the start and at each change of parameters."""
         span = min(phase.end - self.origin - self.time, self.memory)
-        self.horizon = 1e-6 * span
+        self.horizon = _FIRST_STRIDE * span
         self.solver.set_integration_parameters(
             atol=self.tolerance,
             rtol=self.tolerance,
-            first_step=1e-3 * self.horizon,
+            first_step=_FIRST_STEP * self.horizon,
             min_step=0.0,
             max_step=np.inf,
             pws_atol=self.tolerance,
@@ -113,7 +123,7 @@ class _Integration:
         self._set_controls(phase)
         past = self.solver.get_state()
         last_step = past[-1][0] - past[-2][0]
-        self.solver.adjust_diff(min(0.5, max(1e-6, 1e-14 * self.time / last_step)))
+        self.solver.adjust_diff(min(0.5, max(_SLOPE_RAMP, _TIME_ROUNDING * self.time / last_step)))
 
     def stride(self, phase: Phase) -> None:
         """Step on for a while, then look after the coordinates."""
@@ -122,7 +132,7 @@ class _Integration:
         longest, time, forced = min(self.horizon, phase.largest_step), self.time, 0
         due = self.times[self.filled] if self.filled < len(self.times) else np.inf
         while time < stop:
-            smallest = 1e-14 * time + 1e-300
+            smallest = _TIME_ROUNDING * time + TINY
             step = solver.dt = min(max(solver.dt, smallest), longest)
             if time + 2 * step > end:
                 step = solver.dt = (end - time) / (1 if time + 1.001 * step >= end else 2)
@@ -146,15 +156,15 @@ class _Integration:
         core.forget(self.memory)
         self.y, self.time = np.array(core.get_current_state()), time
         magnitudes = np.where(self.logged, self.y, np.log(np.abs(self.y * self.sizes)))
-        negative = self.field.positive & ~self.logged & (self.y < -1e4 * self.tolerance)
+        negative = self.field.positive & ~self.logged & (self.y < -_NEGATIVE * self.tolerance)
         if not (magnitudes < LARGEST_LOG).all() or negative.any():
             raise self._failure(before, began if np.isnan(self.y).any() else time)
         change = np.abs(self.y - before)[self.logged].max(initial=0.0)
         waiting = phase.waiting & ~self.logged
         self.horizon = min(
-            2 * self.horizon, _STRIDE * (time - began) / (change + 1e-300), self.memory / 4 if waiting.any() else np.inf
+            2 * self.horizon, _STRIDE * (time - began) / (change + TINY), self.memory / 4 if waiting.any() else np.inf
         )
-        self.horizon = max(self.horizon, 1e-12 * time)
+        self.horizon = max(self.horizon, _LEAST_STRIDE * time)
         if (
             self._promote(self.field.positive & ~self.logged & (self.y > 1))
             or self.lifts.any()

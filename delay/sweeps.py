@@ -10,10 +10,20 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.field import Code, call_steady
 from continuation.native import kernel, nested_kernel
+from continuation.tolerances import MULTIPLE_ROOT, ROOT_FLOOR, TINY
 from delay.characteristic import Characteristic
 from delay.determinant import balance, count_right_of, polish
 
 _BUDGET = 3000
+_REAL = 1e-11  # relative; a smaller imaginary part is what Newton's method leaves
+_LINE_GAP = 1e-4  # relative; the count's line runs this far left of the root, well clear of its error
+_SHAKE = 1e-3  # relative; moves a stuck estimate off the real axis
+_COINCIDENT = 1e-60  # a squared gap that keeps two equal estimates from dividing by zero
+_SETTLED = 1e-31  # a squared step at the last digit
+_CUBIC = 1e-30  # with cubic convergence, the next step would be there
+_ISOLATED = 1e-8  # a squared step this far below the squared gap to the next root shows that convergence
+_TRACE_ROUNDING = 1e-13  # of the matrix's size, for each root
+_PAIR = 1e-12  # of the matrix's size; a smaller imaginary part is rounding
 
 
 @nested_kernel
@@ -71,7 +81,7 @@ def sweep_delayed(
     for cell in range(first, len(cells)):
         if not _linearise(code, z, slots, cells[cell], states[cell], buffer, system, units):
             return cell
-        unit = 1e-3 * balance(system, 0.0, np.int64(0))
+        unit = ROOT_FLOOR * balance(system, 0.0, np.int64(0))
         confirmed = False
         for attempt in range(3):
             for k in range(len(roots)):
@@ -85,11 +95,11 @@ def sweep_delayed(
                     )
                     root, sound[k] = polish(system, guess, unit, np.int64(40 if attempt else 6), work)
                     size = abs(root) + unit
-                    root = complex(root.real, abs(root.imag) if abs(root.imag) > 1e-11 * size else 0.0)
+                    root = complex(root.real, abs(root.imag) if abs(root.imag) > _REAL * size else 0.0)
                     for other in range(k):
-                        sound[k] = sound[k] and not (sound[other] and abs(roots[other] - root) < 1e-7 * size)
+                        sound[k] = sound[k] and not (sound[other] and abs(roots[other] - root) < MULTIPLE_ROOT * size)
                     for value in artificial:
-                        sound[k] = sound[k] and abs(root - value) > 1e-7 * size
+                        sound[k] = sound[k] and abs(root - value) > MULTIPLE_ROOT * size
                     if sound[k]:
                         roots[k] = root
             for k in range(len(roots)):
@@ -97,7 +107,7 @@ def sweep_delayed(
                     leader = k
             if not sound[leader]:
                 continue
-            line, count = roots[leader].real - 1e-4 * (abs(roots[leader]) + unit), 0
+            line, count = roots[leader].real - _LINE_GAP * (abs(roots[leader]) + unit), 0
             for k in range(len(roots)):
                 if sound[k] and roots[k].real > line:
                     known[count], known[count + 1] = roots[k], roots[k].conjugate()
@@ -142,7 +152,7 @@ def sweep_ordinary(
     for cell in range(first, len(cells)):
         if not _linearise(code, z, slots, cells[cell], states[cell], buffer, system, units):
             return cell
-        trace, size = 0.0, 1e-300
+        trace, size = 0.0, TINY
         for i in range(n):
             trace, size, settled[i] = (
                 trace + matrix[i, i],
@@ -158,7 +168,7 @@ def sweep_ordinary(
                 if settled[i]:
                     continue
                 root = roots[i] + (
-                    1e-3 * abs(roots[i]) * complex(math.cos(i + 1.0), math.sin(i + 1.0)) if iteration == 4 else 0j
+                    _SHAKE * abs(roots[i]) * complex(math.cos(i + 1.0), math.sin(i + 1.0)) if iteration == 4 else 0j
                 )  # lets a real pair turn complex
                 minors[0], slopes[0] = 1.0, 0.0
                 for k in range(n):
@@ -171,15 +181,15 @@ def sweep_ordinary(
                 for j in range(n):
                     if j != i:
                         gap = root - roots[j]
-                        squared = gap.real**2 + gap.imag**2 + 1e-60
+                        squared = gap.real**2 + gap.imag**2 + _COINCIDENT
                         repulsion, nearest = (
                             repulsion + complex(gap.real / squared, -gap.imag / squared),
                             min(nearest, squared),
                         )
                 divisor = slopes[n] - minors[n] * repulsion
-                step = minors[n] * divisor.conjugate() * (1 / (divisor.real**2 + divisor.imag**2 + 1e-300))
+                step = minors[n] * divisor.conjugate() * (1 / (divisor.real**2 + divisor.imag**2 + TINY))
                 roots[i], squared = root - step, step.real**2 + step.imag**2
-                if squared < 1e-31 or (squared * squared < 1e-30 * nearest and squared < 1e-8 * nearest):
+                if squared < _SETTLED or (squared * squared < _CUBIC * nearest and squared < _ISOLATED * nearest):
                     settled[i], left = True, left - 1
             if left == 0:
                 break
@@ -196,9 +206,9 @@ def sweep_ordinary(
         for i in range(n):
             if not settled[i] and roots[i].real > best.real:
                 best = roots[i]
-        if left or not abs(total.real - trace) + abs(total.imag) < 1e-13 * n * size:
+        if left or not abs(total.real - trace) + abs(total.imag) < _TRACE_ROUNDING * n * size:
             return cell
-        rightmost[cell] = complex(best.real, abs(best.imag) if abs(best.imag) > 1e-12 * size else 0.0)
+        rightmost[cell] = complex(best.real, abs(best.imag) if abs(best.imag) > _PAIR * size else 0.0)
     return len(cells)
 
 

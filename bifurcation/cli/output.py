@@ -9,7 +9,6 @@ from typing import Any
 
 import bifurcation as bf
 from bifurcation.errors import suggestion, warn
-from bifurcation.results.tables import text_table
 
 _FIGURES = (".png", ".pdf", ".svg")
 
@@ -116,5 +115,7 @@ def export(results: Mapping[str, Any], target: Path) -> list[Path]:
 
 
 def lines(table: dict[str, Any]) -> str:
+
+    from bifurcation.results.tables import text_table
 
     return "\n".join(text_table(table))

@@ -29,6 +29,7 @@ from continuation.logs import to_coordinates, to_states
 from continuation.mesh import FEWEST_INTERVALS, Mesh
 from continuation.outcomes import End
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Node, correct, first_node
+from continuation.tolerances import SAME_POINT, ZERO_STATE
 from delay.normal_form import Expansion
 from delay.roots import spectrum_of
 
@@ -36,6 +37,9 @@ PERIOD_GROWTH = 50  # the default max_period, as a multiple of the starting peri
 MAX_STEPS = 1500
 _SWITCH_STEPS = (0.02, 0.005, 0.001)
 _HOPF_KINDS = (Kind.HOPF, Kind.GENERALIZED_HOPF)
+_STANDS_STILL = 1e-7  # of the range; the follower's tolerance
+_UNMOVED = 1e-9  # of the widest swing; the error of an eigenvector
+_ENTERS = 1e-8  # of the null vector's size; above the error of the bordered solve
 
 
 @numerical
@@ -89,7 +93,9 @@ def _is_homoclinic(cycles: Sequence[Cycle], vary: Vary) -> bool:
     """Whether the parameter had stopped moving before the period of the first of `cycles` was reached."""
     name, (low, high) = vary.name, vary.span
     shorter = next((cycle for cycle in cycles if cycle.period < 0.9 * cycles[0].period), None)
-    return shorter is not None and abs(shorter.parameters[name] - cycles[0].parameters[name]) < 1e-7 * (high - low)
+    return shorter is not None and abs(shorter.parameters[name] - cycles[0].parameters[name]) < _STANDS_STILL * (
+        high - low
+    )
 
 
 def hopf_start(kind: type[C], point: SpecialPoint, vary: Vary, max_period: float) -> tuple[C, Array, Array]:
@@ -102,7 +108,7 @@ def hopf_start(kind: type[C], point: SpecialPoint, vary: Vary, max_period: float
     values = np.tile(to_coordinates(x, logged), (len(wave), 1))
     system, u = cycle_system(kind, model, vary, mesh, values, logged, 2 * np.pi / frequency, max_period)
     swing = np.abs(wave).max(axis=0)
-    system.pinned = system.pinned & (swing < 1e-9 * system.orbit.sizes * (swing / system.orbit.sizes).max())
+    system.pinned = system.pinned & (swing < _UNMOVED * system.orbit.sizes * (swing / system.orbit.sizes).max())
     return system, u, system.orbit.join(wave, np.zeros(system.orbit.extra))
 
 
@@ -163,7 +169,7 @@ def _switch(start: SpecialPoint, vary: Vary, max_period: float) -> CycleList:
     # With the old branch shut out, the matrix is singular, and any right side gives its null vector.
     null = system.bordered(u, [old * system.metric], np.cos(np.arange(len(u) - 2) ** 2.0))[0][0]
     values = system.orbit.values(null)
-    entering = invariant & (np.abs(values).max(axis=0) > 1e-8 * system.orbit.sizes * system.norm(null))
+    entering = invariant & (np.abs(values).max(axis=0) > _ENTERS * system.orbit.sizes * system.norm(null))
     values[:, invariant & ~entering], system.pinned = 0.0, invariant & ~entering
     if doubling:
         rows = _one_way(start, vary, leave(system, u, null, _SWITCH_STEPS), CycleEnd.FROM_DOUBLING)
@@ -233,9 +239,9 @@ def cycles_of_hopf_points(points: Sequence[SpecialPoint], vary: Vary, notes: lis
         point for point in points if point.kind == Kind.HOPF and not PointNote.NO_FEASIBLE_CYCLES.among(point.notes)
     ]:
         place = np.append(point.vector, [point.frequency or 0.0, point.parameters[name]])
-        floor = np.append(1e-9 * np.full(len(place) - 1, np.abs(place[:-2]).max()), 1e-9 * (high - low))
+        floor = np.append(ZERO_STATE * np.full(len(place) - 1, np.abs(place[:-2]).max()), ZERO_STATE * (high - low))
         ends = (np.append(end.vector, [end.frequency or 0.0, end.parameters[name]]) for end in reached)
-        if any((np.abs(end - place) <= 1e-6 * np.abs(place) + floor).all() for end in ends):
+        if any((np.abs(end - place) <= SAME_POINT * np.abs(place) + floor).all() for end in ends):
             continue
         try:
             branch = cycle_branch(point, vary, None)

@@ -28,6 +28,7 @@ from continuation.logs import to_states
 from continuation.mesh import DEGREE, Mesh
 from continuation.scales import Ruler
 from continuation.system import Event, Limit, Node
+from continuation.tolerances import TINY
 from delay.orbit import orbit_of
 
 C = TypeVar("C", bound=CycleSystem)
@@ -61,7 +62,7 @@ def cycle_system(
         )
     orbit = orbit_of(field, mesh, logged, model.numeric.period is not None)
     u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
-    largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), 1e-300 * logged)
+    largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), TINY * logged)
     sizes = sizes_at(model, field, largest, vary)
     ruler = Ruler.of(largest, sizes, field.positive, list(vary.values()))
     limits = [*vary.limits, Limit(-orbit.extra, 0.0, max_period, PERIOD)]

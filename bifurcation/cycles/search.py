@@ -25,12 +25,26 @@ from continuation.arrays import Array
 from continuation.integration import Run
 from continuation.logs import to_coordinates, to_states
 from continuation.mesh import Mesh
+from continuation.tolerances import RARE_SHARE, TINY
 
 _SAMPLES = 6001
 _TOLERANCE = 1e-7  # the simulation is only a first guess
 _DOUBLINGS = 14
 _MOST_TURNS = 200  # without a cycle after this many oscillations in one run, the motion is not periodic
 _SUBHARMONICS = 16
+_WHOLE_TURNS = 1e-6  # allows for a period typed with seven digits
+_AT_REST = 1e-9  # of a rate's terms; a start this near an equilibrium takes too long to leave it
+_NO_RATE = 1e-9  # of the fastest rate; slower ones are conserved quantities
+_CLIMBS = 1e-6  # in a log over ten samples; above the simulation's error
+_SLOWS = 1e-4  # the change of that slope over half the run
+_SETTLED = 1e-5  # of a state's size; a hundred times the simulation's tolerance
+_QUIET = 1e-3  # of the widest swing; a state that moves less has no say in a return
+_CONSTANT = 1e-6  # of a state's size; a forced response with a smaller swing returns at any time
+_LEAST_SPAN = 1e-4  # of a state's size; the mesh need not resolve a smaller swing
+_GUESS_ERROR = 1e-4  # of the swing; near enough for Newton's method
+_GUESS_AIM = 3e-6  # what each new mesh aims at, so that one more attempt reaches that
+_NO_OSCILLATION = 1e-5  # of the states' sizes; Newton's method has found the equilibrium
+_SAME_TURN = 1e-5  # of the amplitude; fifty times the mesh's tolerance
 
 
 @numerical
@@ -56,7 +70,7 @@ def find_cycle(model: Model, start: Mapping[str, float] | Solution | None = None
     if period is not None:
         period = number("period", period)
         turns = period / model.numeric.period if model.numeric.period else 1.0
-        if period <= 0 or round(turns) < 1 or abs(turns - round(turns)) > 1e-6:
+        if period <= 0 or round(turns) < 1 or abs(turns - round(turns)) > _WHOLE_TURNS:
             raise ModelError(
                 "period must be positive, and for a forced model a whole "
                 f"multiple of the forcing period; got {period:g}"
@@ -71,7 +85,7 @@ def _off_equilibrium(model: Model, x: Array) -> Array:
     """A simulation that starts exactly on an unstable equilibrium would stay there."""
     field = raw_field(model)
     rates, jacobian = field.linearise_steady(x)
-    if not (np.abs(rates) <= 1e-9 * np.abs(jacobian @ field.gather) @ np.abs(x))[: len(x)].all():
+    if not (np.abs(rates) <= _AT_REST * np.abs(jacobian @ field.gather) @ np.abs(x))[: len(x)].all():
         return x
     nudge = np.where(field.positive, x, sizes_at(model, field, x)) * np.cos(np.arange(len(x)))
     for law in laws_of(model)[0]:
@@ -108,10 +122,10 @@ def search_cycle(model: Model, x: Array, period: float | None, near: bool) -> Cy
 def _time_scale(model: Model, x: Array) -> float:
     field = raw_field(model)
     jacobian = np.nan_to_num(
-        field.linearise_steady(np.where(x != 0, x, 1e-3 * sizes_at(model, field, x)))[1], posinf=0, neginf=0
+        field.linearise_steady(np.where(x != 0, x, RARE_SHARE * sizes_at(model, field, x)))[1], posinf=0, neginf=0
     )
     rates = np.abs(np.linalg.eigvals(jacobian[: field.n] @ field.gather))
-    rates = rates[rates > 1e-9 * rates.max()]
+    rates = rates[rates > _NO_RATE * rates.max()]
     return max(2 * np.pi / np.median(rates) if len(rates) else 1.0, 4 * model.numeric.delays.max(initial=0.0))
 
 
@@ -130,12 +144,12 @@ class _Track:
         self.spline = CubicSpline(self.times, self.coordinates)
         late = self.coordinates[count // 2 :]
         self.swing = np.ptp(late, axis=0)
-        self.sizes = np.where(self.logged, 1.0, np.abs(self.coordinates).max(axis=0) + 1e-300)
-        visible = np.ptp(result.states[count // 2 :], axis=0) / (np.abs(result.states).max(axis=0) + 1e-300)
+        self.sizes = np.where(self.logged, 1.0, np.abs(self.coordinates).max(axis=0) + TINY)
+        visible = np.ptp(result.states[count // 2 :], axis=0) / (np.abs(result.states).max(axis=0) + TINY)
         # A log that still climbs is a trough between epidemics, not an equilibrium.
-        climbing = self.logged & (late[-1] > late[-10] + 1e-6)
-        slowing = self.logged & (late[-1] - late[-10] > late[9] - late[0] + 1e-4)
-        self.settled = not model.numeric.period and visible.max() < 1e-5 and not (climbing | slowing).any()
+        climbing = self.logged & (late[-1] > late[-10] + _CLIMBS)
+        slowing = self.logged & (late[-1] - late[-10] > late[9] - late[0] + _SLOWS)
+        self.settled = not model.numeric.period and visible.max() < _SETTLED and not (climbing | slowing).any()
         widest = late[:, np.argmax(self.swing / self.sizes)]
         self.turns = int(np.count_nonzero(np.diff(widest > widest.mean())))
 
@@ -149,13 +163,13 @@ class _Track:
         rows = self.coordinates if from_start else self.coordinates[::-1]
         half = rows[: len(rows) // 2]
         weights = 1 / np.maximum(
-            np.ptp(half, axis=0), 1e-3 * self.sizes * (np.ptp(half, axis=0) / self.sizes).max() + 1e-300
+            np.ptp(half, axis=0), _QUIET * self.sizes * (np.ptp(half, axis=0) / self.sizes).max() + TINY
         )
         distance = np.abs((half - half[0]) * weights).max(axis=1)
         if forcing:
             lengths = forcing * np.arange(1, min(_SUBHARMONICS, int(self.span / 2 / forcing)) + 1)
             gaps = np.interp(lengths, self.times[: len(half)], distance)
-            lengths = lengths[(gaps < 0.1) | (self.swing / self.sizes < 1e-6).all()]
+            lengths = lengths[(gaps < 0.1) | (self.swing / self.sizes < _CONSTANT).all()]
         else:
             dips = 1 + np.flatnonzero((distance[1:-1] <= distance[:-2]) & (distance[1:-1] < distance[2:]))
             closeness = distance[dips] / np.maximum.accumulate(distance)[dips]
@@ -189,25 +203,25 @@ class _Track:
             values, between = np.split(
                 self._closed(begin, length, np.concatenate([mesh.times, middles])), [len(mesh.times)]
             )
-            spans = np.maximum(np.ptp(values, axis=0), 1e-4 * self.sizes)
+            spans = np.maximum(np.ptp(values, axis=0), _LEAST_SPAN * self.sizes)
             error = (
                 np.abs(mesh.interpolate(values, middles) - between) / np.where(self.logged, np.minimum(spans, 2), spans)
             ).max(axis=1)
-            if attempt == 7 or (attempt > 1 and error.max() < 1e-4):
+            if attempt == 7 or (attempt > 1 and error.max() < _GUESS_ERROR):
                 break
-            mesh = mesh.adapted(error / 3e-6)
+            mesh = mesh.adapted(error / _GUESS_AIM)
         try:
             system, u = cycle_system(CycleSystem, model, Vary(), mesh, values, self.logged, length)
             node = system.isolated(u)
         except ConvergenceError:
             return None
         system = node.system
-        if not forced and system.norm(system.oscillation(node.u)) < 1e-5:
+        if not forced and system.norm(system.oscillation(node.u)) < _NO_OSCILLATION:
             return None
         found = system.orbit.period(node.u)
         for turns in () if forced and fixed_period else (2, 3, 5):
             if (not forced or round(found / (model.numeric.period or found)) % turns == 0) and system.repeats(
-                node.u, turns, 1e-5
+                node.u, turns, _SAME_TURN
             ):
                 return self.solved(begin, length / turns, fixed_period) if length / turns > 5 * self.times[1] else None
         return cycle_of(node, model, [])

@@ -27,8 +27,9 @@ from continuation.mesh import Mesh
 from continuation.orbit import Orbit
 from continuation.segment import zero_between
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-10  # relative change of R0 when the mesh is halved
 _FINEST_MESH = 1500
+_LOG_TOLERANCE = 1e-13  # of the bracket; far below the mesh's error
 
 
 def periodic_reproduction_number(model: Model) -> float:
@@ -89,5 +90,5 @@ def _on_mesh(model: Model, orbit: Orbit, u: Array, guess: float) -> float:
     for width in 0.01 * 3.0 ** np.arange(8):
         low, high = np.log(guess) - width, np.log(guess) + width
         if growth(low) >= 0 >= growth(high):
-            return float(np.exp(zero_between(growth, low, high, 1e-13)))
+            return float(np.exp(zero_between(growth, low, high, _LOG_TOLERANCE)))
     raise ConvergenceError("no scaling of the new infections makes the infection periodic")

@@ -12,8 +12,12 @@ from bifurcation.steady.branch import Branch
 from bifurcation.steady.continuation import curve_path
 from bifurcation.steady.paths import steady_branch
 from bifurcation.steady.points import SpecialPoint
+from continuation.tolerances import ZERO_STATE
 
 _SLICES = (0.07, 0.48, 0.93)
+_SAME_VALUE = 1e-7  # of the range; both points are located to better than this
+_SAME_STATE = 1e-5  # of the states' sizes; at a fold they are less sharp than the parameter
+_BOTH_ZERO = 1e-12  # for a curve on which all states are zero
 
 
 @numerical
@@ -47,9 +51,9 @@ def passes_through(curve: Branch, point: SpecialPoint) -> bool:
         return False
     (found_in,) = point.varied
     held, (low, high) = next(name for name in curve.vary if name != found_in), curve.vary[found_in]
-    sizes = abs(curve.vectors).max(axis=0) + abs(point.vector) + 1e-9 * abs(curve.vectors).max()
+    sizes = abs(curve.vectors).max(axis=0) + abs(point.vector) + ZERO_STATE * abs(curve.vectors).max()
     return any(
-        abs(other.parameters[found_in] - point.parameters[found_in]) < 1e-7 * (high - low)
-        and (abs(other.vector - point.vector) <= 1e-5 * sizes + 1e-12).all()
+        abs(other.parameters[found_in] - point.parameters[found_in]) < _SAME_VALUE * (high - low)
+        and (abs(other.vector - point.vector) <= _SAME_STATE * sizes + _BOTH_ZERO).all()
         for other in curve.at(**{held: point.parameters[held]})
     )

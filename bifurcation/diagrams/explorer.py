@@ -21,9 +21,12 @@ from continuation.events import GUARD_NOISE
 from continuation.follower import Path
 from continuation.segment import chord_between
 from continuation.system import Event, Node, first_node
+from continuation.tolerances import MULTIPLE_ROOT, NEAR_ZERO_ROOT, SAME_POINT
 
 PROBES = 15
 MOST_BRANCHES = 60
+_INSIDE_END = 1e-3  # of the range; the end itself is often degenerate
+_DRIFT = 1e-4  # a start that the corrector moves further than this was no regular solution
 
 
 class Explorer:
@@ -34,7 +37,10 @@ class Explorer:
         self.name, (low, high) = vary.name, vary.span
         # Off the round values, where bifurcations like to sit; the middle first, as the ends are often degenerate.
         shares = (np.arange(count) + 0.4713) / count
-        probes = [*spread(low, high, np.roll(shares, -(count // 2))), *spread(low, high, [1e-3, 1 - 1e-3])]
+        probes = [
+            *spread(low, high, np.roll(shares, -(count // 2))),
+            *spread(low, high, [_INSIDE_END, 1 - _INSIDE_END]),
+        ]
         self.probes = np.array(probes + [value for value in [model.parameters[self.name]] if low <= value <= high])
         self.paths: list[Path] = []
         self.notes: list[str] = []
@@ -61,9 +67,9 @@ class Explorer:
             return
         try:
             start = first_node(system, u)
-            if system.norm(start.u - u) > 1e-4:
+            if system.norm(start.u - u) > _DRIFT:
                 raise ConvergenceError("it is too ill-conditioned")
-            if (np.abs(start.spectrum.values) > 1e3 * start.spectrum.noise).all():
+            if (np.abs(start.spectrum.values) > NEAR_ZERO_ROOT * start.spectrum.noise).all():
                 self._add(start)
             elif u[-1] != self.model.parameters[self.name]:
                 self.notes.append("equilibria with a zero root, probably a continuum of them, were left out")
@@ -97,7 +103,10 @@ class Explorer:
             return None
         system = node.system
         directions = system.branch_directions(node.u)
-        if not directions or (np.abs(node.spectrum.values) < 1e-7 * np.abs(node.spectrum.values).max()).sum() > 1:
+        if (
+            not directions
+            or (np.abs(node.spectrum.values) < MULTIPLE_ROOT * np.abs(node.spectrum.values).max()).sum() > 1
+        ):
             self.notes.append(
                 f"the branch point at {self.name} = {node.u[-1]:.8g} is not simple; "
                 "its other branches are included only where the search met them"
@@ -108,7 +117,7 @@ class Explorer:
 
     @staticmethod
     def _coincide(first: Array, second: Array, scale: Array) -> bool:
-        return bool((np.abs(first - second) <= 1e-6 * scale).all())
+        return bool((np.abs(first - second) <= SAME_POINT * scale).all())
 
     def _solutions_at(self, value: float, paths: list[Path]) -> Iterator[Array]:
         for path in paths:

@@ -15,6 +15,9 @@ from bifurcation.steady.branch import Branch, plot_branches
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NO_WIDTH = 1e-8  # relative; two branches overlap by this where they meet in a located point
+_AROUND_ZERO = 1e-3  # of the range; what that is relative to where the parameter is zero
+
 
 def branch_table(branches: Sequence[Branch]) -> Table:
     tables = [
@@ -31,7 +34,9 @@ def bistable_ranges(branches: Sequence[Branch], name: str) -> list[tuple[float, 
         if ((low <= start) & (high >= end)).sum() > 1:
             ranges.append((ranges.pop()[0] if ranges and ranges[-1][1] == start else start, end))
     return [
-        (start, end) for start, end in ranges if end - start > 1e-8 * max(abs(start), abs(end), 1e-3 * np.ptp(high))
+        (start, end)
+        for start, end in ranges
+        if end - start > _NO_WIDTH * max(abs(start), abs(end), _AROUND_ZERO * np.ptp(high))
     ]
 
 

@@ -27,10 +27,15 @@ from bifurcation.steady.search import Search
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from bifurcation.steady.windows import follow_equilibria
 from continuation.arrays import Array
+from continuation.tolerances import NEAR_ZERO_ROOT, SAME_POINT
 from delay.roots import spectrum_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_BELOW_ONE = 1e-12  # more than the rounding of R0
+_FURTHEST = 1e3  # times the range's end; how far a fold is sought beyond it
+_NEAREST_ZERO = 1e-6  # times the range's end; the same towards zero
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +125,7 @@ def threshold(model: Model, vary: Ranges) -> Threshold:
     branches = tuple(_branch(system, u, direction) for direction in directions)
     backward = a > 0
     if a == 0:
-        below = branches[1][r0_name(model)] < 1 - 1e-12
+        below = branches[1][r0_name(model)] < 1 - _BELOW_ONE
         backward = bool(below[np.argsort(np.abs(branches[1][name] - value))[1]])
         notes.append("a is zero, so the direction was read from the endemic branch")
     fold = _lowest_fold(branches[1])
@@ -146,7 +151,7 @@ def _centre_manifold(system: EquilibriumSystem, u: Array) -> tuple[float, float,
     infected, visible = model.structure.infected, len(model.states)
     roots, noise = spectrum_of(system.field, expansion.characteristic)
     directions = system.branch_directions(u)
-    if (np.abs(roots) <= 1e3 * noise).sum() > 1 or not directions:
+    if (np.abs(roots) <= NEAR_ZERO_ROOT * noise).sum() > 1 or not directions:
         raise ConvergenceError(
             f"R0 = 1 at {system.vary.name} = {u[-1]:.10g}, but the zero root there is not simple, so no single "
             "endemic branch leaves it; this is so in a model with no births and no loss of immunity"
@@ -178,8 +183,12 @@ def _lowest_fold(endemic: Branch) -> SpecialPoint | None:
 def _fold_beyond(system: EquilibriumSystem, u: Array, direction: Array) -> SpecialPoint | None:
     """Look further on the side where R0 < 1, keeping the parameter's sign."""
     name, (low, high) = system.vary.name, system.vary.span
-    downwards = reproduction_numbers(system.model, {name: u[-1] - 1e-6 * system.scale[-1]}) < 1
-    far = 1e3 * max(abs(low), abs(high))
-    wider = (1e-6 * low if low >= 0 else -far, high) if downwards else (low, far if high > 0 else 1e-6 * high)
+    downwards = reproduction_numbers(system.model, {name: u[-1] - SAME_POINT * system.scale[-1]}) < 1
+    far = _FURTHEST * max(abs(low), abs(high))
+    wider = (
+        (_NEAREST_ZERO * low if low >= 0 else -far, high)
+        if downwards
+        else (low, far if high > 0 else _NEAREST_ZERO * high)
+    )
     fold = _lowest_fold(_branch(EquilibriumSystem(system.model, Vary({name: wider}), u), u, direction))
     return fold and replace(fold, notes=(*fold.notes, "it lies outside the range that was asked for"))

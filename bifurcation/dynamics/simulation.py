@@ -23,11 +23,16 @@ from bifurcation.steady.solutions import Solution
 from continuation.arrays import Array
 from continuation.integration import Phase, Run, integrate
 from continuation.scales import natural_sizes
+from delay.compiled import CompiledDelaySystem
+from delay.simulation import integrate_delayed
 
 State = Mapping[str, float]
 History = State | Callable[[float], State] | None
 Schedule = Sequence[tuple[float, Model]]  # from each time on, that model holds
-TOLERANCE = 1e-10
+TOLERANCE = 1e-10  # of a step; leaves about eight digits over a long run
+_TIGHTEST = 1e-13  # rounding keeps a step from doing better
+_LOOSEST = 1e-3  # beyond it, error estimates mean little
+_ERROR_GROWTH = 1e3  # a whole run's error may be this many times that of a step
 
 
 @numerical
@@ -49,8 +54,8 @@ def simulate(
     """
     require_model(model)
     times = increasing(times)
-    if not 1e-13 <= number("tolerance", tolerance) <= 1e-3:
-        raise ModelError(f"tolerance must lie between 1e-13 and 1e-3, not {tolerance:g}")
+    if not _TIGHTEST <= number("tolerance", tolerance) <= _LOOSEST:
+        raise ModelError(f"tolerance must lie between {_TIGHTEST:g} and {_LOOSEST:g}, not {tolerance:g}")
     if history is not None and not model.structure.delayed:
         raise ModelError(f"{model.name} has no delay, so it takes no history")
     extended = with_integrals(model, integrals)
@@ -89,7 +94,7 @@ def simulate(
         schedule, times, states_at
     )
     for name in model.structure.guards:
-        below = columns[name] < -1e3 * tolerance * np.abs(columns[name]).max()
+        below = columns[name] < -_ERROR_GROWTH * tolerance * np.abs(columns[name]).max()
         if below.any():
             notes.append(f"{name} is declared positive, but is negative from t = {times[below.argmax()]:g}")
     announce(notes)
@@ -204,8 +209,6 @@ def run(
             phases.append(Phase(field, end, positive & ~resting, forcing.largest_step(variant, start, end)))
     if not delayed:
         return integrate(phases, x, times, sizes, tolerance, state_names(model))
-    from delay.simulation import integrate_delayed
-
     return integrate_delayed(
         _delay_system(model), phases, x, history, times, sizes, tolerance, state_names(model), notes
     )
@@ -213,8 +216,6 @@ def run(
 
 def _delay_system(model: Model) -> Any:
     import symengine
-
-    from delay.compiled import CompiledDelaySystem
 
     structure = model.structure
     if "jitcdde" not in structure.compiled:

@@ -17,6 +17,8 @@ from continuation.native import kernel
 from continuation.scales import natural_sizes
 from continuation.steady import DAMPED, NEAR, TRANSIENT
 
+_UNIT_GUESSES = (1.0, 1e4, 1e-4, 1e8)  # [initial] may say nothing about the units
+
 
 class DiseaseFreeSearch(Solver):
     @cached_property
@@ -27,7 +29,7 @@ class DiseaseFreeSearch(Solver):
             guess[law.pivot] += 0.0 if self.infected[law.pivot] else np.dot(law.coefficients, self.initial - guess)
         task = self.problem(self.blind_sizes, self.infected)
         filled = np.where(self.infected | (guess != 0), guess, self.blind_sizes)
-        for start in (guess, filled, filled * 1e4, filled * 1e-4, filled * 1e8):
+        for start in (guess, *(filled * factor for factor in _UNIT_GUESSES)):
             for method in (NEAR, DAMPED, TRANSIENT):
                 if (x := self.solve(task, start, method, self.none)) is not None:
                     return x

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _MOST_INFECTED, _MOST_UNINFECTED, _MOST_NODES = 6, 4, 400  # beyond these the algebra takes long, and gives pages
 _MOST_OPERATIONS = 100
+_AGREES = 1e-9  # relative; the two differ only by rounding if the formula is right
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +94,7 @@ def reproduction_formula(model: Model) -> Formula | None:
     for candidate in ([_tidy(radius.subs(solution))] if solution else []) + [_tidy(radius)]:
         if (
             sympy.count_ops(candidate) <= _MOST_OPERATIONS
-            and abs(complex(candidate.subs(known)) - value) <= 1e-9 * value
+            and abs(complex(candidate.subs(known)) - value) <= _AGREES * value
         ):
             used = {str(s): float(known[s]) for s in states if s in candidate.free_symbols}
             return Formula(model, str(candidate).replace("**", "^"), sympy.latex(candidate), Names(used))

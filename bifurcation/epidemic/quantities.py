@@ -22,6 +22,11 @@ from continuation.segment import zero_between
 
 R0 = graph.variable("R0")
 _SCAN = 201
+_NEAREST_TO_END = 1e-9  # of the range; the scan closes in on each end, where R0 may run off
+_EXACT = 4e-16  # relative; two units in the last place
+_LOCATED = 1e-15  # of a step of the scan: to the last digit
+_POLE = 1e-6  # of the misfit at the step's ends; at a root it is smaller, and at a pole larger
+_TARGET_ROUNDING = 1e-12  # relative; the error of R0 itself
 
 
 def read(model: Model, name: str, varied: Mapping[str, Any], states: Array) -> Array:
@@ -85,18 +90,18 @@ def crossings(model: Model, quantity: str, name: str, span: tuple[float, float],
     function = parameter_function(model, quantity)
     if model.forcing_period is None:
         shares = np.linspace(0, 1, _SCAN)
-        near_ends = np.geomspace(1e-9, shares[1], 15)
+        near_ends = np.geomspace(_NEAREST_TO_END, shares[1], 15)
         grid = np.unique(spread(*span, np.concatenate([shares, near_ends, 1 - near_ends])))
     else:
         grid = spread(*span, np.linspace(0, 1, 9))  # each value costs a Floquet problem
     values = function({name: grid})
-    misfit = np.where(np.abs(values - target) <= 4e-16 * abs(target), 0.0, values - target)
+    misfit = np.where(np.abs(values - target) <= _EXACT * abs(target), 0.0, values - target)
     found = [] if not misfit.any() else grid[misfit == 0].tolist()
     for k in np.flatnonzero(misfit[:-1] * misfit[1:] < 0):
-        root = zero_between(lambda value: float(function({name: value})) - target, grid[k], grid[k + 1], 1e-15)
-        if abs(function({name: root}) - target) < 1e-6 * max(abs(misfit[k]), abs(misfit[k + 1])) + 1e-12 * abs(
-            target
-        ):  # else a pole
+        root = zero_between(lambda value: float(function({name: value})) - target, grid[k], grid[k + 1], _LOCATED)
+        if abs(function({name: root}) - target) < _POLE * max(
+            abs(misfit[k]), abs(misfit[k + 1])
+        ) + _TARGET_ROUNDING * abs(target):  # else a pole
             found.append(float(root))
     if found:
         return sorted(found)

@@ -22,6 +22,8 @@ from delay.characteristic import Characteristic
 from delay.roots import spectrum_of
 
 _BATCH_ENTRIES = 2_000_000
+_SPLIT_NOISE = 1e-12  # of F and V; V is a difference of two Jacobians, which cancel to this
+_NO_REMOVAL = 1e-13  # of the fastest rate in V; an eigenvalue below it is zero
 
 
 @numerical
@@ -89,7 +91,7 @@ def check_split(model: Model, x: Array, infections: Array, transfers: Array, rem
     for name, rate in zip(model.states, infection_field(model).linearise_steady(x)[0], strict=False):
         if rate != 0:
             raise _violation("A4", f"new_infections {name} is not zero when nobody is infected")
-    noise = 1e-12 * (np.abs(infections) + np.abs(transfers))
+    noise = _SPLIT_NOISE * (np.abs(infections) + np.abs(transfers))
     for i, j in np.argwhere(infections < -noise):
         raise _violation("A1", f"new_infections {names[i]} falls as {names[j]} grows; list only terms that add cases")
     for i, j in np.argwhere(transfers - np.diag(transfers.diagonal()) > noise):
@@ -101,7 +103,7 @@ def check_split(model: Model, x: Array, infections: Array, transfers: Array, rem
             "and make that outflow the next state's new infections",
         )
     values, vectors = np.linalg.eig(transfers)
-    if removal and values.real.min() <= 1e-13 * np.abs(values).max():
+    if removal and values.real.min() <= _NO_REMOVAL * np.abs(values).max():
         name = names[int(np.abs(vectors[:, values.real.argmin()]).argmax())]
         raise _violation(
             "A5", f"{name} does not die out without new infections; is a term missing from [new_infections]?"
@@ -141,7 +143,7 @@ def reproduction_numbers(model: Model, varied: Mapping[str, Any]) -> Array:
     for start in range(0, len(rows), batch):
         part = rows[start : start + batch]
         infections, transfers = next_generation(model, part, disease_free_states(model, list(varied), part))
-        noise = 1e-12 * (np.abs(infections) + np.abs(transfers))
+        noise = _SPLIT_NOISE * (np.abs(infections) + np.abs(transfers))
         split = (infections >= -noise) & ((transfers <= noise) | np.eye(noise.shape[1], dtype=bool))
         sound = split.all(axis=(1, 2)) & (np.diagonal(transfers, axis1=1, axis2=2) > 0).all(axis=1)
         radii[start : start + batch] = np.where(sound, _spectral_radii(infections, transfers), np.nan)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 Stroke = tuple[str, str, str]  # label, colour, line style
+_ROW_ROUNDING = 1e-9  # of the fractional row numbers
 
 
 def draw_line(
@@ -40,7 +41,7 @@ def draw_line(
         fine[fine[:, 1] <= 0, 1] = np.nan
     for start, stop in style.runs_of(steps):
         name, colour, dashes = classes[int(steps[start])]
-        part = fine[(numbers >= start - 1e-9) & (numbers <= stop + 1e-9)]
+        part = fine[(numbers >= start - _ROW_ROUNDING) & (numbers <= stop + _ROW_ROUNDING)]
         text = (
             name
             if label is None

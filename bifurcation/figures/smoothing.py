@@ -3,8 +3,10 @@
 import numpy as np
 
 from continuation.arrays import Array
+from continuation.tolerances import TINY
 
 _POINTS_PER_STEP = 8
+_LEAST_STEP = 1e-9  # of the figure's size; keeps two equal rows apart
 
 
 def smoothed(rows: Array) -> tuple[Array, Array]:
@@ -17,7 +19,7 @@ def smoothed(rows: Array) -> tuple[Array, Array]:
     numbers = np.arange(len(rows), dtype=float)
     if len(rows) < 3 or not np.isfinite(rows).all():
         return rows, numbers
-    steps = np.linalg.norm(np.diff(rows, axis=0) / (np.ptp(rows, axis=0) + 1e-300), axis=1)
-    length = np.concatenate([[0.0], np.cumsum(steps + 1e-9)])
+    steps = np.linalg.norm(np.diff(rows, axis=0) / (np.ptp(rows, axis=0) + TINY), axis=1)
+    length = np.concatenate([[0.0], np.cumsum(steps + _LEAST_STEP)])
     fine = np.linspace(0, len(rows) - 1, (len(rows) - 1) * _POINTS_PER_STEP + 1)
     return PchipInterpolator(length, rows)(np.interp(fine, numbers, length)), fine

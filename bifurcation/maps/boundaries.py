@@ -18,6 +18,7 @@ from bifurcation.steady.paths import steady_branch
 from bifurcation.steady.points import SpecialPoint
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
 from continuation.arrays import Array
+from continuation.tolerances import TINY
 
 _MOST_ATTEMPTS = 150
 
@@ -84,6 +85,6 @@ def _in_cells(grid: Grid, curve: Branch) -> Array:
 def _distances(points: Array, polygon: Array) -> Array:
     nearest = np.full(len(points), np.inf)
     for start, along in zip(polygon, np.diff(polygon, axis=0), strict=False):
-        share = np.clip((points - start) @ along / (along @ along + 1e-300), 0, 1)
+        share = np.clip((points - start) @ along / (along @ along + TINY), 0, 1)
         nearest = np.minimum(nearest, np.linalg.norm(points - start - share[:, None] * along, axis=1))
     return nearest

@@ -20,6 +20,8 @@ from continuation.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_EVEN = 1e-6  # the scatter of an axis's log steps that rounding explains
+
 
 def section(grid: Grid, ax: Axes, at: Mapping[str, float] | None) -> tuple[dict[str, Array], Any]:
     """The axes to draw, in rising order, and the index that picks their cells.
@@ -45,7 +47,10 @@ def section(grid: Grid, ax: Axes, at: Mapping[str, float] | None) -> tuple[dict[
 def frame(grid: Grid, ax: Any, shown: dict[str, Array]) -> None:
     for letter, (name, values) in zip("xy", shown.items(), strict=False):
         geometric = (
-            len(values) > 2 and values[0] > 0 and np.ptp(np.diff(np.log(values))) < 1e-6 and values[-1] > 10 * values[0]
+            len(values) > 2
+            and values[0] > 0
+            and np.ptp(np.diff(np.log(values))) < _EVEN
+            and values[-1] > 10 * values[0]
         )
         ax.set(
             **{f"{letter}label": style.axis_label(grid.model, name), f"{letter}scale": "log" if geometric else "linear"}

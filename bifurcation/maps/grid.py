@@ -21,6 +21,9 @@ from bifurcation.results.tables import Table, joined
 from bifurcation.results.values import is_r0, r0_name
 from continuation.arrays import Array
 
+_R0_SETTLED = 1e-13  # in the log of R0: its rounding error
+_R0_REACHED = 1e-10  # in the log of R0; a cell that stays further off has no such value
+
 
 class Status(IntEnum):
     STABLE = 0
@@ -97,7 +100,7 @@ def cell_parameters(model: Model, axes: Mapping[str, Array], r0_by: str | None) 
     logs, last_misfit = last - 0.01, misfit(last)
     for _ in range(60):
         now = misfit(logs)
-        settled = np.abs(now) < 1e-13
+        settled = np.abs(now) < _R0_SETTLED
         if (settled | np.isnan(last_misfit)).all():
             break
         undefined = np.isnan(now)
@@ -107,4 +110,4 @@ def cell_parameters(model: Model, axes: Mapping[str, Array], r0_by: str | None) 
             np.where(undefined, last, logs),
             np.where(undefined, last_misfit, now),
         )
-    return cells | {r0_by: np.where(np.abs(now) < 1e-10, np.exp(logs), np.nan)}
+    return cells | {r0_by: np.where(np.abs(now) < _R0_REACHED, np.exp(logs), np.nan)}

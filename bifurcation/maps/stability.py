@@ -32,6 +32,7 @@ from bifurcation.steady.branch import Branch
 from bifurcation.steady.equilibria import STARTS, Start, equilibrium, natural_start
 from bifurcation.steady.search import Search
 from continuation.arrays import Array
+from continuation.tolerances import TINY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,7 +111,7 @@ class StabilityMap(Grid):
         label = "largest real part" if quantity == "abscissa" else style.symbol(quantity)
         if quantity == "abscissa":
             label += f" (1/{style.literal(self.model.time_unit)})" if self.model.time_unit else ""
-            values = np.where(codes == Status.UNSTABLE, np.maximum(values, 1e-300), values)
+            values = np.where(codes == Status.UNSTABLE, np.maximum(values, TINY), values)
         frame(self, axes, shown)
         if len(shown) == 1:
             (places,) = shown.values()

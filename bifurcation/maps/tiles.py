@@ -22,6 +22,7 @@ Tile = tuple[slice, ...]
 _SEARCH_EVERY_CELL = 150  # in a tile this small, neighbours may be far apart
 _STARTS = 24
 _RETRIES = 5
+_ABOVE_THRESHOLD = 1e-9  # in R0; nearer to 1, the endemic state is too small to tell from none
 
 
 def split(shape: tuple[int, ...]) -> list[Tile]:
@@ -105,7 +106,8 @@ class MapJob:
             return empty[:0]  # as in an SIR model with no births, where an outbreak simply ends
         if len(empty):
             empty = empty[
-                reproduction_numbers(search.model, dict(zip(search.free, cells[empty].T, strict=True))) > 1 + 1e-9
+                reproduction_numbers(search.model, dict(zip(search.free, cells[empty].T, strict=True)))
+                > 1 + _ABOVE_THRESHOLD
             ]
         failures = 0
         for cell in empty:

@@ -22,6 +22,7 @@ from delay.characteristic import Characteristic
 _RESTRAINT = variable("restraint")
 # Around the initial state, which may say nothing about the units: there one term could dwarf all others, or overflow.
 _SAMPLE_DECADES = np.array([0.0, 0.0, -3.0, 3.0, -8.0, -15.0])
+_OFF_ZERO = 1e-2  # stands for a free parameter that is zero, at which terms would vanish
 
 
 class Program:
@@ -141,7 +142,7 @@ def _samples(model: Model, free: Sequence[str], sizes: Array) -> tuple[Array, fl
     decades = np.resize(_SAMPLE_DECADES, count)[:, None] + random.uniform(-0.7, 0, (count, width))
     points = sizes[field.spread[:width]] * 10.0**decades
     values = field.parameters[field.free]
-    nearby = np.where(values == 0, 1e-2, values) * random.uniform(0.9, 1, (count, len(values)))
+    nearby = np.where(values == 0, _OFF_ZERO, values) * random.uniform(0.9, 1, (count, len(values)))
     outputs, jacobians = field.linearise(
         field.inputs(points[:, :n], points[:, n:], nearby, random.uniform(0, 1, count))
     )
@@ -171,7 +172,7 @@ def _explain_undefined(model: Model, rates: Array) -> None:
 def _check_law_is_fixed(model: Model, free: Sequence[str], laws: tuple[Law, ...]) -> None:
     """Refuse a law whose coefficients move with a free parameter: its total would drift unseen."""
     if free and len(laws_of(model)[0]) > len(laws):
-        nearby = moved(model, {name: 0.97 * model.parameters[name] or 1e-2 for name in free})
+        nearby = moved(model, {name: 0.97 * model.parameters[name] or _OFF_ZERO for name in free})
         if len(laws_of(nearby)[0]) > len(laws):
             raise ModelError(
                 f"a conserved quantity of this model changes its form with {' or '.join(free)}; "

@@ -12,8 +12,10 @@ import numpy as np
 from bifurcation.language.graph import ZERO, Node, variable
 from continuation.arrays import Array
 
-_RANK_TOLERANCE = 1e-12
-_IDENTITY_TOLERANCE = 1e-11
+_RANK_TOLERANCE = 1e-12  # of the largest singular value; the rounding of the equilibrated samples
+_IDENTITY_TOLERANCE = 1e-11  # of a law's terms; ten times that
+_UNDERFLOW = 1e-150  # its square is near the smallest float
+_PIVOT = 1e-7  # of a unit vector; a smaller entry is the SVD's error, magnified by elimination
 
 
 class Law(NamedTuple):
@@ -28,7 +30,7 @@ def find_laws(samples: Array, preference: Array) -> tuple[Law, ...]:
     """
     if not np.isfinite(samples).all(axis=0).any():
         return ()
-    samples = np.where(np.abs(samples) < 1e-150, 0.0, samples)  # equilibrating these would overflow
+    samples = np.where(np.abs(samples) < _UNDERFLOW, 0.0, samples)  # equilibrating these would overflow
     samples = samples[:, np.isfinite(samples).all(axis=0) & samples.any(axis=0)]
     n = len(samples)
     scaled, row_scale = samples, np.ones(n)
@@ -42,7 +44,7 @@ def find_laws(samples: Array, preference: Array) -> tuple[Law, ...]:
     pivots: list[int] = []
     for state in preference:
         done = len(pivots)
-        if done < len(basis) and np.abs(basis[done:, state]).max() > 1e-7:
+        if done < len(basis) and np.abs(basis[done:, state]).max() > _PIVOT:
             best = done + np.abs(basis[done:, state]).argmax()
             basis[[done, best]] = basis[[best, done]]
             row = basis[done] / basis[done, state]
@@ -51,7 +53,7 @@ def find_laws(samples: Array, preference: Array) -> tuple[Law, ...]:
             pivots.append(int(state))
     laws = []
     for pivot, row in zip(pivots, basis, strict=False):
-        law = np.where(np.abs(row) > 1e-11 * np.abs(row).max(), row, 0) * row_scale / row_scale[pivot]
+        law = np.where(np.abs(row) > _IDENTITY_TOLERANCE * np.abs(row).max(), row, 0) * row_scale / row_scale[pivot]
         if (np.abs(law @ samples) <= _IDENTITY_TOLERANCE * (np.abs(law) @ np.abs(samples))).all():
             laws.append(Law(pivot, tuple(map(_tidy, law))))
     return tuple(laws)
@@ -60,7 +62,7 @@ def find_laws(samples: Array, preference: Array) -> tuple[Law, ...]:
 def _tidy(coefficient: float) -> float:
     """Remove the rounding noise from a coefficient such as 1 or 0.001."""
     short = float(f"{coefficient:.9g}")
-    return short if abs(short - coefficient) <= 1e-12 * abs(short) else float(coefficient)
+    return short if abs(short - coefficient) <= _RANK_TOLERANCE * abs(short) else float(coefficient)
 
 
 def restrained(rates: list[Node], laws: tuple[Law, ...], initial: list[Node], rate: Node) -> list[Node]:

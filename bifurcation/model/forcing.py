@@ -11,6 +11,7 @@ from bifurcation.model.model import Model
 from continuation.arrays import Array
 
 _SAMPLES = 20_011  # in one period; a prime, so that no sample falls on a switch at a round time
+_REPEATS = 1e-7  # of the signal's size; allows for a period typed with eight digits
 
 
 def _signals(model: Model) -> tuple[list[graph.Node], list[graph.Node]]:
@@ -44,7 +45,7 @@ def require_periodic(model: Model) -> None:
     period = float(model.numeric.period or 0.0)
     signals, times = _signals(model)[0], _grid(0.0, period)[::50]
     now, later = _sampled(model, signals, times), _sampled(model, signals, times + period)
-    if (np.abs(now - later) > 1e-7 * np.abs(now).max(axis=1, keepdims=True)).any():
+    if (np.abs(now - later) > _REPEATS * np.abs(now).max(axis=1, keepdims=True)).any():
         raise ModelError(
             f"the equations do not repeat after forcing_period = {period:g}; is it in the model's time unit?"
         )

@@ -10,6 +10,8 @@ from continuation.arrays import Array
 from continuation.field import Field
 from continuation.scales import natural_sizes
 
+_OFF_ZERO = 1e-3  # stands for a free parameter that is zero, at which terms would vanish
+
 
 def invariant_zeros(field: Field, x: Array, sizes: Array) -> Array:
     """The states that are zero at `x` and stay zero whatever the others and the free parameters do."""
@@ -17,7 +19,7 @@ def invariant_zeros(field: Field, x: Array, sizes: Array) -> Array:
     values = field.parameters[field.free]
     while zeros.any():
         states = np.where(zeros, 0.0, sizes * random.uniform(0.8, 1.0, (3, len(x))))
-        moved = np.where(values == 0, 1e-3, values) * random.uniform(0.9, 1.0, (3, len(values)))
+        moved = np.where(values == 0, _OFF_ZERO, values) * random.uniform(0.9, 1.0, (3, len(values)))
         rates = field.linearise(field.inputs(states, states[:, field.code.sources], moved, random.random(3)))[0]
         driven = zeros & (rates[:, : len(x)] != 0).any(axis=0)
         if not driven.any():

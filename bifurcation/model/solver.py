@@ -11,6 +11,9 @@ from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model
 from continuation import steady
 from continuation.arrays import Array
+from continuation.tolerances import ABSENT
+
+_RATE_ROUNDING = 1e-15  # of a rate's terms: a few units in the last place
 
 
 class Solver:
@@ -54,11 +57,11 @@ class Solver:
         x = start.copy()
         if steady.newton(task, x, method, avoided)[0] != steady.CONVERGED:
             return None
-        tiny = (np.abs(x) < 1e-13 * task.sizes) & (x != 0)
+        tiny = (np.abs(x) < ABSENT * task.sizes) & (x != 0)
         while tiny.any():  # make exact the zeros that the equations keep exact
             rates, jacobian = self.field.linearise_steady(self.point(np.where(tiny, 0.0, x)))
             terms = np.abs(jacobian[: len(x)] @ self.field.gather)[:, : len(x)] @ np.abs(np.where(tiny, 0.0, x))
-            driven = tiny & ~(np.abs(rates[: len(x)]) <= 1e-15 * terms)
+            driven = tiny & ~(np.abs(rates[: len(x)]) <= _RATE_ROUNDING * terms)
             if not driven.any():
                 x[tiny] = 0.0
                 break

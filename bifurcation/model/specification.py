@@ -16,6 +16,7 @@ from bifurcation.language.names import Names, canonical
 
 _IDENTIFIER = re.compile(r"[^\W\d]\w*")
 _TEXTS = ("name", "description", "time_unit")
+_LARGEST = 1e308  # just below overflow, for floats and for integers of any length
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def number(where: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ModelError(f"{where} must be a number, not {str(value)[:60]!r}")
-    if not -1e308 < cast(float, value) < 1e308:
+    if not -_LARGEST < cast(float, value) < _LARGEST:
         raise ModelError(f"{where} is NaN or infinite; give a finite number")
     return float(value)
 

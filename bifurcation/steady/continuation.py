@@ -24,6 +24,7 @@ from continuation.arrays import Array
 from continuation.events import GUARD_NOISE
 from continuation.follower import Path, follow_both_ways
 from continuation.system import TIGHT_TOLERANCE, Node, correct, first_node
+from continuation.tolerances import TINY
 
 SWITCH_STEPS = (0.02, 0.002, 0.0002)  # how far from a branch point the next branch is picked up
 _CURVE_THROUGH = {
@@ -34,6 +35,10 @@ _CURVE_THROUGH = {
     Kind.DOUBLE_HOPF: "hopf",
     Kind.DIRECTION_CHANGE: "branch_point",
 }
+_SUSPECT_ZERO = 1e4  # times the spectrum's noise; generous, as a regular start only costs a test
+_IN_RANGE = 1e-6  # of its terms; at a fold the parameter's column leaves the Jacobian's range by far more
+_STAYS_ZERO = 1e-12  # of a state's size; the rounding error of a direction
+_COMES_APART = 1e-7  # of the unfolding; above the error of a tangent
 
 
 @numerical
@@ -57,10 +62,12 @@ def continue_equilibrium(eq: Equilibrium | SpecialPoint, vary: Ranges, bounds: R
 def equilibrium_path(system: EquilibriumSystem, u: Array) -> Path:
     """The branch through `u`. If two cross there, the one that runs more nearly along the parameter."""
     values, noise = system.spectrum(u)
-    if (np.abs(values) <= 1e4 * noise).any():
+    if (np.abs(values) <= _SUSPECT_ZERO * noise).any():
         expansion = system.expansion(u)
         adjoint, column = expansion.null_vectors(0.0)[1].real, expansion.steady_jacobian[:, -1]
-        if abs(adjoint @ column) <= 1e-6 * (np.abs(adjoint) @ np.abs(column)) + 1e-300:  # else a fold, which is regular
+        if (
+            abs(adjoint @ column) <= _IN_RANGE * (np.abs(adjoint) @ np.abs(column)) + TINY
+        ):  # else a fold, which is regular
             directions = sorted(system.branch_directions(u), key=lambda direction: -abs(direction[-1]))
             for direction in [*directions, np.eye(len(u))[-1] * system.scale]:
                 start = leave_branch_point(system, u, direction)
@@ -77,8 +84,8 @@ def leave_branch_point(old: EquilibriumSystem, u: Array, direction: Array) -> No
     """A feasible solution a short way from the branch point `u`, along `direction` or against it."""
     n, system = old.n, copy.copy(old)
     # A state that starts from zero is measured by how far it gets while the parameter moves a little.
-    reached = np.abs(direction[:n]) * 0.1 * old.scale[-1] / (abs(direction[-1]) + 1e-300)
-    rising = (u[:n] == 0) & (np.abs(direction[:n] / old.sizes) > 1e-12)
+    reached = np.abs(direction[:n]) * 0.1 * old.scale[-1] / (abs(direction[-1]) + TINY)
+    rising = (u[:n] == 0) & (np.abs(direction[:n] / old.sizes) > _STAYS_ZERO)
     system.ruler = replace(old.ruler, floors=np.where(rising, np.minimum(old.ruler.floors, reached), old.ruler.floors))
     system.pinned = np.empty(0, dtype=int)
     system.centre(u)
@@ -92,7 +99,7 @@ def leave_branch_point(old: EquilibriumSystem, u: Array, direction: Array) -> No
                 found = correct(system, guess, heading, TIGHT_TOLERANCE).u
                 inside = limit.low <= found[-1] <= limit.high and system.guards(found).min(initial=0) >= -GUARD_NOISE
                 if inside and system.norm(found - guess) < 0.2 * length:
-                    found[:n][np.abs(found[:n]) < 1e-12 * system.sizes] = 0.0
+                    found[:n][np.abs(found[:n]) < _STAYS_ZERO * system.sizes] = 0.0
                     fresh = EquilibriumSystem(system.model_at(found), old.vary, found, old.bounds, system.ruler.first)
                     fresh.ruler = system.ruler
                     fresh.centre(found)
@@ -120,7 +127,10 @@ def curve_path(point: SpecialPoint, vary: Vary) -> Path:
             f"no regular curve runs through this {point.kind} in {' and '.join(vary)}; "
             "the point may be degenerate, or neither parameter moves it"
         ) from None
-    if isinstance(system, BranchPointSystem) and max(abs(start.tangent[system.n]), abs(start.u[system.n])) > 1e-7:
+    if (
+        isinstance(system, BranchPointSystem)
+        and max(abs(start.tangent[system.n]), abs(start.u[system.n])) > _COMES_APART
+    ):
         raise ModelError(
             f"this branch point does not persist when both {' and '.join(vary)} vary: the two branches come apart"
         )

@@ -26,6 +26,7 @@ from bifurcation.results.tables import Table
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.points import EQUILIBRIA, MARKS
 from continuation.arrays import Array
+from continuation.tolerances import SAME_POINT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,7 +85,7 @@ def cross_check(branch: Branch, *, timeout: float = 300.0) -> Comparison:
             (pair for pair in theirs if pair[0] == point.kind), key=lambda pair: abs(pair[1] - ours), default=None
         )
         if match is not None and abs(match[1] - ours) < 0.02 * width:
-            theirs = [pair for pair in theirs if pair[0] != match[0] or abs(pair[1] - match[1]) > 1e-6 * width]
+            theirs = [pair for pair in theirs if pair[0] != match[0] or abs(pair[1] - match[1]) > SAME_POINT * width]
             rows.append((str(point.kind), ours, match[1]))
         else:
             rows.append((str(point.kind), ours, np.nan))
@@ -133,7 +134,7 @@ def run_pycont(branch: Branch, timeout: float) -> dict[str, Any]:
     if done.returncode:
         raise ConvergenceError(f"PyCont failed: {(done.stderr.strip().splitlines() or ['no message'])[-1]}")
     answer = json.loads(done.stdout.splitlines()[-1])
-    margin = 1e-6 * (span[1] - span[0])
+    margin = SAME_POINT * (span[1] - span[0])
     inside = [
         (kind, value * sizes[-1]) for kind, value in answer["points"] if span[0] - margin <= value <= span[1] + margin
     ]

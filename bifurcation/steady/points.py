@@ -18,6 +18,7 @@ from bifurcation.steady.systems.curves import HopfSystem
 from continuation.arrays import Array
 from continuation.outcomes import Outcome
 from continuation.system import TIGHT_TOLERANCE, Event
+from continuation.tolerances import ABSENT, MULTIPLE_ROOT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from bifurcation import Cycle
 
 EQUILIBRIA, CYCLES = "equilibria", "cycles"  # the kinds of branches in one parameter
+_SWINGS = 1e-8  # of the unit eigenvector; above its error at a located point
 
 
 class Kind(StrEnum):
@@ -123,7 +125,7 @@ def steady_point(event: Event[SteadySystem]) -> SpecialPoint:
     model, notes = system.model_at(node.u), list[str]([event.note.text()] if event.note else [])
     # Zero to within the point's accuracy is zero: a branch that starts here would take the rest for a scale.
     x = node.u[: system.n]
-    x = np.where(np.abs(x) < np.where(system.field.positive, 1e-13, TIGHT_TOLERANCE) * system.sizes, 0.0, x)
+    x = np.where(np.abs(x) < np.where(system.field.positive, ABSENT, TIGHT_TOLERANCE) * system.sizes, 0.0, x)
     crossing = abs(event.exponent.imag)
     numbers: dict[str, Any] = {}
     if isinstance(system, HopfSystem) and kind != Kind.BOGDANOV_TAKENS:
@@ -136,9 +138,9 @@ def steady_point(event: Event[SteadySystem]) -> SpecialPoint:
         numbers["frequency"] = crossing
     elif kind == Kind.HOPF:
         numbers = {"frequency": crossing, "lyapunov": system.expansion(node.u).lyapunov(crossing, len(model.states))}
-        on_axis = np.abs(node.spectrum.values.real) < 1e-7 * crossing
+        on_axis = np.abs(node.spectrum.values.real) < MULTIPLE_ROOT * crossing
         swing = np.abs(system.expansion(node.u).null_vectors(1j * crossing)[0] / system.sizes)
-        if (swing[system.field.positive & (x == 0)] > 1e-8).any():
+        if (swing[system.field.positive & (x == 0)] > _SWINGS).any():
             notes.append(PointNote.NO_FEASIBLE_CYCLES.text())
         elif on_axis.sum() > 2:
             notes.append(PointNote.FURTHER_ROOTS.text())

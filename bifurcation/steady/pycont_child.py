@@ -7,6 +7,8 @@ import types
 from typing import Any
 
 _STEP = 0.02
+_SMALLEST_STEP = 1e-8  # in scaled states, as all of these
+_TOLERANCE = 1e-9  # about the best that PyCont's difference quotients reach
 
 
 def restore_old_names() -> None:
@@ -57,13 +59,13 @@ def follow(job: dict[str, Any]) -> dict[str, Any]:
             freepars=[parameter],
             StepSize=_STEP / 10,
             MaxStepSize=_STEP,
-            MinStepSize=1e-8,
+            MinStepSize=_SMALLEST_STEP,
             MaxNumPoints=int(job["length"] / _STEP) + 30,
             LocBifPoints=["LP", "H", "BP", "B"],
             StopAtPoints=["B"],
-            VarTol=1e-9,
-            FuncTol=1e-9,
-            TestTol=1e-9,
+            VarTol=_TOLERANCE,
+            FuncTol=_TOLERANCE,
+            TestTol=_TOLERANCE,
             verbosity=0,
         )
     )

@@ -13,6 +13,7 @@ from continuation import steady
 from continuation.arrays import Array
 from continuation.scales import natural_sizes
 from continuation.steady import DAMPED, NEAR, PER_CAPITA, TRANSIENT
+from continuation.tolerances import ABSENT, POSITIVE_DISTANCE_FLOOR, SAME_POINT, ZERO_STATE
 
 ENDEMIC_METHODS = np.array([PER_CAPITA, PER_CAPITA, DAMPED, PER_CAPITA, PER_CAPITA, TRANSIENT])
 GENERAL_METHODS = np.array([DAMPED, DAMPED, PER_CAPITA, DAMPED, TRANSIENT])
@@ -57,7 +58,8 @@ class Search(DiseaseFreeSearch):
 
     def same(self, first: Array, second: Array) -> Array:
         tolerance = (
-            1e-6 * np.maximum(np.abs(first), np.abs(second)) + np.where(self.field.positive, 1e-13, 1e-9) * self.sizes
+            SAME_POINT * np.maximum(np.abs(first), np.abs(second))
+            + np.where(self.field.positive, ABSENT, ZERO_STATE) * self.sizes
         )
         return (np.abs(first - second) <= tolerance).all(axis=-1)
 
@@ -88,7 +90,7 @@ class Search(DiseaseFreeSearch):
         return found
 
     def distance(self, first: Array, second: Array) -> float:
-        floors = np.where(self.field.positive, 1e-6, 0.3) * self.sizes
+        floors = np.where(self.field.positive, POSITIVE_DISTANCE_FLOOR, 0.3) * self.sizes
         return float(np.linalg.norm((first - second) / (np.abs(first) + np.abs(second) + floors)))
 
     def nearest(self, guess: Array) -> Array:

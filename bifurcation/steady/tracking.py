@@ -16,12 +16,16 @@ from bifurcation.steady.branch import Branch, steady_rows
 from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
 from continuation.segment import chord_between
+from continuation.tolerances import MULTIPLE_ROOT, TINY
 from delay.roots import MAX_ROOTS, moved_roots, spectrum_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FINEST = 1 / 256  # of a step; where paths still cannot be told apart, they truly meet
+_NUDGE = 1e-6  # relative; a true root draws Newton's method back from this far
+_RETURNED = 1e-9  # relative; to within this
+_SAME_ROOT = 1e-8  # relative; ten times that
 
 
 class EigenvaluePaths(ResultArray):
@@ -134,11 +138,11 @@ class _Tracker:
         # A root on its way to minus infinity outruns any straight line.
         predicted = (self.values + np.where(steady | (np.abs(changes) < 0.5 * np.abs(self.values)), changes, 0))[alive]
         distance = np.abs(predicted[:, None] - roots)
-        old, new = linear_sum_assignment(distance**2 if steady else np.log(distance + 1e-300))
+        old, new = linear_sum_assignment(distance**2 if steady else np.log(distance + TINY))
         error = distance[old, new]
         rivals = np.sort(np.abs(roots[new, None] - roots), axis=1)
         room = rivals[:, 1] if len(roots) > 1 else np.full(len(new), np.inf)
-        doubtful = (error > 0.3 * room) & (room > 1e-7 * np.abs(roots[new]))
+        doubtful = (error > 0.3 * room) & (room > MULTIPLE_ROOT * np.abs(roots[new]))
         leading = np.argsort(np.argsort(-self.values[alive].real))[old] < (len(alive) if steady else self.count + 1)
         if (doubtful & leading).any() and not force:
             return False
@@ -162,6 +166,8 @@ def _complete(paths: Array, rows: Array, systems: list[SteadySystem]) -> None:
                 for share in np.linspace(0, 1, 33)[1:]:
                     characteristic = system.characteristic(rows[before] + share * (rows[row] - rows[before]))
                     roots = moved_roots(characteristic, roots)
-                converged = np.abs(moved_roots(characteristic, roots * (1 + 1e-6)) - roots) < 1e-9 * np.abs(roots)
-                fresh = ~(np.abs(roots[:, None] - paths[row]) < 1e-8 * np.abs(roots[:, None])).any(axis=1)
+                converged = np.abs(moved_roots(characteristic, roots * (1 + _NUDGE)) - roots) < _RETURNED * np.abs(
+                    roots
+                )
+                fresh = ~(np.abs(roots[:, None] - paths[row]) < _SAME_ROOT * np.abs(roots[:, None])).any(axis=1)
                 paths[row, lost] = np.where(converged & fresh, roots, np.nan)

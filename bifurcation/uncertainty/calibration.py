@@ -31,6 +31,13 @@ _EXACT = 1e-5  # a relative misfit below this is as good as none
 _SCREENED, _POLISHED = 8, 3  # starts tried for each parameter, and how many of the best are optimised
 _STEP = 1e-4  # of the range, for central differences; well above the simulation's error
 _FLAT = 1e-5  # a singular value this far below the largest marks a direction that the data cannot see
+_ON_BOUND = 1e-6  # of the range; the optimiser stops about this near to a bound
+_FAILED_MISFIT = 1e30  # for a simulation that failed; its square still fits a float
+_SHARE_TOLERANCE = 1e-8  # of the range; about what the simulation's error allows
+_COST_TOLERANCE = 1e-10  # relative; the simulation's own tolerance
+_PROFILE_TOLERANCE = 1e-5  # relative; a profile is only compared with a chi-squared level
+_NO_GRADIENT = 1e-15  # so small that only the two tests above stop a fit, as a gradient has units
+_TAKES_PART = 1e-3  # of a flat direction; a smaller component is the error of the differences
 
 
 @numerical
@@ -76,7 +83,7 @@ def fit(
     notes += [
         f"{name} ends on a bound of its range"
         for name, share in zip(varied, best, strict=True)
-        if not 1e-6 < share < 1 - 1e-6 and name not in undetermined
+        if not _ON_BOUND < share < 1 - _ON_BOUND and name not in undetermined
     ]
     if count <= len(varied) and cost > _CHI_SQUARED * noise + problem.exact:
         notes.append("no values within the ranges reproduce the observations")
@@ -175,7 +182,9 @@ class _Problem:
 
     def residuals(self, shares: Array) -> Array:
         return np.clip(
-            np.nan_to_num((self.predict(shares) - self.observed["observed"]) / self.units, nan=1e30), -1e30, 1e30
+            np.nan_to_num((self.predict(shares) - self.observed["observed"]) / self.units, nan=_FAILED_MISFIT),
+            -_FAILED_MISFIT,
+            _FAILED_MISFIT,
         )
 
     def cost(self, shares: Array) -> float:
@@ -208,9 +217,9 @@ class _Problem:
             lambda part: self.jacobian(whole(part), free),
             bounds=(0, 1),
             method="dogbox",
-            xtol=1e-8,
-            ftol=1e-10 if held is None else 1e-5,
-            gtol=1e-15,
+            xtol=_SHARE_TOLERANCE,
+            ftol=_COST_TOLERANCE if held is None else _PROFILE_TOLERANCE,
+            gtol=_NO_GRADIENT,
             max_nfev=200 if held is None else 40,
         )
         return whole(found.x)
@@ -248,7 +257,7 @@ class _Problem:
             np.linalg.qr(self.jacobian(best, np.arange(len(best)), central=True), mode="r")
         )
         seen = int((singular > _FLAT * singular[0]).sum())
-        return np.linalg.norm(directions[seen:], axis=0) > 1e-3
+        return np.linalg.norm(directions[seen:], axis=0) > _TAKES_PART
 
     def table(self, rows: Array) -> Names[Array]:
         return Names(joined(self.parameters(rows), {"cost": np.array([self.cost(row) for row in rows])}))

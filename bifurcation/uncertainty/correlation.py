@@ -22,6 +22,9 @@ from bifurcation.uncertainty.ensembles import Ensemble
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SAME_TIME = 1e-9  # of the span; allows for a time typed with fewer digits
+_NOTHING_LEFT = 1e-9  # for each run; ranks are whole numbers, so a smaller residual is rounding
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlations(Result):
@@ -70,7 +73,7 @@ def prcc(samples: Ensemble | Mapping[str, Any], output: Any, *, time: float | No
         if isinstance(output, str):
             time = samples.times[-1] if time is None else time
             column = np.abs(samples.times - time).argmin()
-            if abs(samples.times[column] - time) > 1e-9 * np.ptp(samples.times):
+            if abs(samples.times[column] - time) > _SAME_TIME * np.ptp(samples.times):
                 raise ModelError(
                     f"the ensemble has no output at time {time:g}; the nearest is {samples.times[column]:g}"
                 )
@@ -94,7 +97,7 @@ def prcc(samples: Ensemble | Mapping[str, Any], output: Any, *, time: float | No
         others, pair = np.delete(ranks[:, :-1], k, axis=1), ranks[:, [k, -1]]
         left = pair - others @ np.linalg.lstsq(others, pair, rcond=None)[0]
         lengths = np.linalg.norm(left, axis=0)
-        if (lengths > 1e-9 * runs).all():
+        if (lengths > _NOTHING_LEFT * runs).all():
             coefficients[k] = np.clip(left[:, 0] @ left[:, 1] / lengths.prod(), -1, 1)
     p_values = 2 * stats.t.sf(np.abs(coefficients) * np.sqrt(freedom / (1 - coefficients**2)), freedom)
     notes = [f"{len(kept) - runs} samples with no output were left out"] * (runs < len(kept))

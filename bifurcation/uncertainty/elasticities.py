@@ -32,9 +32,14 @@ from bifurcation.steady.search import Search
 from bifurcation.steady.solutions import Equilibrium
 from bifurcation.steady.systems.curves import CURVE_SYSTEMS, BranchPointSystem
 from continuation.arrays import Array
+from continuation.tolerances import TINY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SINGULAR = 1e14  # a condition number beyond which a solve keeps no two digits
+_SAME_EIGENVALUE = 1e-10  # relative; well above the rounding of a simple eigenvalue
+_COMES_APART = 1e-8  # of the unfolding's scale; more than the error of the linear solve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,8 +130,8 @@ def elasticities(model: Model | Equilibrium | SpecialPoint, quantity: str | None
 
 def _solve_scaled(matrix: Array, right: Array, sizes: Array, what: str) -> Array:
     scaled = matrix * sizes
-    rows = 1 / (np.abs(scaled).max(axis=1, keepdims=True) + 1e-300)
-    if not np.isfinite(scaled).all() or np.linalg.cond(scaled * rows) > 1e14:
+    rows = 1 / (np.abs(scaled).max(axis=1, keepdims=True) + TINY)
+    if not np.isfinite(scaled).all() or np.linalg.cond(scaled * rows) > _SINGULAR:
         raise ConvergenceError(f"{what} is degenerate or not isolated, so it has no derivative by the parameters")
     return np.linalg.solve(scaled * rows, right * rows) * sizes[:, None]
 
@@ -156,7 +161,7 @@ def _r0_gradient(model: Model, free: Sequence[str]) -> Array:
     values, left, right = eig(infections, transfers, left=True)
     best = values.real.argmax()
     r0, w, v = values[best].real, left[:, best].real, right[:, best].real
-    if (np.abs(values - r0) <= 1e-10 * r0).sum() > 1:
+    if (np.abs(values - r0) <= _SAME_EIGENVALUE * r0).sum() > 1:
         raise ConvergenceError("R0 is a multiple eigenvalue of the next-generation matrix, so it has no derivative")
     point, direction = (
         np.concatenate([x, model.numeric.values[model.numeric.indices(free)]]),
@@ -186,7 +191,7 @@ def _point_motion(point: SpecialPoint, free: Sequence[str], moving: str) -> Arra
     jacobian, unknown = system.equations(u)[1], [*range(first), first + place]
     solved = _solve_scaled(jacobian[:, unknown], -jacobian[:, first:], system.scale[unknown], f"the {point.kind}")
     if isinstance(system, BranchPointSystem):  # a parameter that pulls the branches apart destroys the point
-        solved[:, np.abs(solved[n]) * system.scale[first:] > 1e-8] = np.nan
+        solved[:, np.abs(solved[n]) * system.scale[first:] > _COMES_APART] = np.nan
     motion = np.vstack([solved[:n], np.eye(len(free))])
     motion[n + place] = solved[-1]
     return motion

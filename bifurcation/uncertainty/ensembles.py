@@ -26,7 +26,7 @@ from continuation.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-8  # of a step; far below the spread of any ensemble
 _MOST_RUNS_DRAWN = 60
 
 

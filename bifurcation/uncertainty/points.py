@@ -24,11 +24,13 @@ from bifurcation.steady.points import MARKS, SpecialPoint
 from bifurcation.steady.systems.curves import CURVE_SYSTEMS
 from bifurcation.uncertainty.sampling import batches, drawn
 from continuation.arrays import Array
+from continuation.tolerances import SAME_POINT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PROBES = 2
+_SAME_VALUE = 1e-8  # of the parameter's scale; a branch point is located twice to about this
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,7 +110,7 @@ def point_distribution(
         raise ModelError(f"samples must hold parameters other than {name}, which locates the point")
     nominal = _points(model, varied, str(point.kind))[0]
     place, facing = min(nominal, key=lambda pair: abs(pair[0] - model.parameters[name]), default=(np.inf, 0))
-    if abs(place - model.parameters[name]) > 1e-6 * np.ptp(varied[name]):
+    if abs(place - model.parameters[name]) > SAME_POINT * np.ptp(varied[name]):
         raise ModelError(f"this {point.kind} is not met when {name} varies")
     job = _Locate(
         model, varied, str(point.kind), facing, [value for value, side in nominal if side == facing].index(place)
@@ -142,7 +144,7 @@ def _points(model: Model, vary: Vary, kind: str) -> tuple[list[tuple[float, int]
             else:
                 facing = (path.nodes[row - 1 if row else 1].u[-1] - node.u[-1]) * (kind == "fold")
             if event.kind == kind and not any(
-                abs(value - node.u[-1]) <= 1e-8 * node.system.scale[-1] for value, _ in found
+                abs(value - node.u[-1]) <= _SAME_VALUE * node.system.scale[-1] for value, _ in found
             ):
                 found.append((float(node.u[-1]), int(np.sign(facing))))
     return sorted(found), not explorer.notes and all(end.complete for path in explorer.paths for end in path.ends)

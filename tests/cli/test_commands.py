@@ -82,7 +82,9 @@ def python(code, **options):
 
 
 def test_help_loads_no_numerical_library():
-    loaded = python("import sys, bifurcation.cli.commands; print(*sys.modules)").stdout.split()
+    code = "import atexit, sys, bifurcation.cli as cli; atexit.register(lambda: print(*sys.modules))"
+    loaded = python(f"{code}; sys.argv = ['bifurcation', '--help']; cli.main()").stdout.split()
+    assert "bifurcation.cli.commands.maps" in loaded
     assert "typer" in loaded and not {"numpy", "numba", "matplotlib", "h5py"} & set(loaded)
 
 

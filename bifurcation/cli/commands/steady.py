@@ -8,7 +8,6 @@ from bifurcation.cli import options, output
 from bifurcation.cli.app import app
 from bifurcation.cli.options import Json, ModelName, Out, Plot, Settings
 from bifurcation.cli.output import Output
-from bifurcation.results.tables import joined, show, stacked
 
 
 @app.command()
@@ -16,6 +15,7 @@ def equilibria(
     model: ModelName, settings: Settings = None, out: Out = None, plot: Plot = None, json: Json = False
 ) -> None:
     """Find the equilibria, with their stability, leading roots and R0."""
+    from bifurcation.results.tables import joined, show, stacked
 
     target, loaded = Output(out, plot, json), options.model_of(model, settings)
     found = bf.equilibria(loaded)

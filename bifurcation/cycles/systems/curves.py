@@ -17,7 +17,9 @@ from continuation.errors import ConvergenceError
 from continuation.mesh import Mesh
 from continuation.system import Ending, Event, Node, Spectrum, Step
 
-_DIFFERENCE = 1e-6
+_DIFFERENCE = 1e-6  # scaled; about the root of the multipliers' rounding error
+_ON_SURFACE = 1e-5  # a correction below this leaves an error that the multipliers do not feel
+_LEAST_NORM = 1e-100  # keeps the step finite along a direction that is zero
 
 
 class CycleCurveSystem(CycleSystem):
@@ -62,7 +64,7 @@ class CycleCurveSystem(CycleSystem):
         rows, start = [row, self.across * self.metric], u
         for _ in range(6):
             (correction, along, across), _, _ = self.bordered(u, rows)
-            if not 1e-5 < self.norm(correction) < 1:
+            if not _ON_SURFACE < self.norm(correction) < 1:
                 break
             u = u + correction
         else:
@@ -70,7 +72,7 @@ class CycleCurveSystem(CycleSystem):
         value = self._condition(u)
 
         def slope(direction: Array) -> float:
-            step = _DIFFERENCE / (self.norm(direction) + 1e-100)
+            step = _DIFFERENCE / (self.norm(direction) + _LEAST_NORM)
             return (self._condition(u + step * direction) - value) / step
 
         unit = across / slope(across)

@@ -29,13 +29,19 @@ from continuation.system import (
     System,
     correct,
 )
+from continuation.tolerances import TINY
 
 MESH_TOLERANCE = 2e-7  # of each state's amplitude; for a log coordinate, of the state's own value
-SMALL_AMPLITUDE = 4e-3
+SMALL_AMPLITUDE = 4e-3  # scaled; smaller cycles are too near the equilibrium to tell their stability
 _RESOLVED = 3.0  # the largest |eigenvalue| * interval for a mode that does not die within one period
 _VANISHED = 18.0  # a state whose peak falls by this many e-folds has left the cycle
 _DEEP_EXPONENT = -6.0
 _AIM = 0.03  # a new mesh aims this far below the tolerance, so that it lasts for a few steps
+_QUIET = 1e-2  # of the widest swing; a state that moves less is resolved only as finely as this
+_LEAST_SPAN = 1e-4  # of a state's size; the same for a cycle that is small in all states
+_LEAST_RATE = 1e-9  # keeps the step finite where the amplitude turns
+_NEGATIVE = 1e-6  # of a state's size; beyond the mesh's error
+_SAME_TURN = 1e-3  # of the amplitude; the error of a point located by interpolation
 
 
 class CycleEnd(Outcome):
@@ -55,8 +61,8 @@ class CycleEnd(Outcome):
 class CycleSystem(System):
     fold_kind: str | None = "cycle_fold"
     branch_kind: str | None = "cycle_branch_point"
-    imperfection = 1e-3
-    coincidence = 1e-3
+    imperfection = 1e-3  # a mesh breaks a symmetric branch point by about the root of its error
+    coincidence = 1e-3  # and moves the points beside it as far
 
     def __init__(
         self, orbit: Orbit, u: Array, ruler: Ruler, limits: Sequence[Limit], names: Sequence[str], pinned: Array
@@ -87,7 +93,7 @@ class CycleSystem(System):
         else:
             slopes = mesh.slopes(values)
             row = self._weights * slopes
-            self.phase = orbit.join(row / (math.sqrt((row * slopes).sum()) + 1e-300), np.zeros(orbit.extra))
+            self.phase = orbit.join(row / (math.sqrt((row * slopes).sum()) + TINY), np.zeros(orbit.extra))
 
     def centred(self, orbit: Orbit, u: Array) -> Self:
         system = copy.copy(self)
@@ -157,7 +163,7 @@ class CycleSystem(System):
         """Each interval's estimated relative error."""
         orbit, values = self.orbit, self.orbit.values(node.u)
         spans = np.ptp(values, axis=0) / orbit.sizes
-        spans = np.maximum(spans, max(1e-2 * spans.max(), 1e-4)) * orbit.sizes
+        spans = np.maximum(spans, max(_QUIET * spans.max(), _LEAST_SPAN)) * orbit.sizes
         return (orbit.mesh.errors(values) / np.where(orbit.logged, np.minimum(spans, 2.0), spans)).max(axis=1)
 
     def excess(self, node: Node) -> Array:
@@ -225,13 +231,13 @@ class CycleSystem(System):
         """The scaled amplitude, and its rate of change along the branch."""
         wave = self.oscillation(node.u)
         amplitude = self.norm(wave)
-        return amplitude, float(wave @ (node.tangent * self.metric)) / (amplitude + 1e-300)
+        return amplitude, float(wave @ (node.tangent * self.metric)) / (amplitude + TINY)
 
     def largest_step(self, node: Node) -> float:
         if self.orbit.forced:
             return math.inf
         amplitude, rate = self._amplitude(node)
-        return amplitude * (1.5 if rate > 0 else 0.6) / (abs(rate) + 1e-9)
+        return amplitude * (1.5 if rate > 0 else 0.6) / (abs(rate) + _LEAST_RATE)
 
     def ending(self, node: Node) -> Ending | None:
         orbit, values = self.orbit, self.orbit.values(node.u)
@@ -241,7 +247,7 @@ class CycleSystem(System):
                 return Ending(CycleEnd.AT_HOPF)
         fallen = orbit.logged & (values.max(axis=0) < self.peaks - _VANISHED)
         falling = np.flatnonzero(
-            fallen | (orbit.field.positive & ~orbit.logged & (values.min(axis=0) < -1e-6 * orbit.sizes))
+            fallen | (orbit.field.positive & ~orbit.logged & (values.min(axis=0) < -_NEGATIVE * orbit.sizes))
         )
         if len(falling):
             return Ending(End.ZERO, self.names[falling[0]])
@@ -271,7 +277,7 @@ class CycleSystem(System):
             return event._replace(kind="period_doubling", final=Ending(CycleEnd.HALVED))
         return event
 
-    def repeats(self, u: Array, count: int, tolerance: float = 1e-3) -> bool:
+    def repeats(self, u: Array, count: int, tolerance: float = _SAME_TURN) -> bool:
         """Whether `u` is `count` turns of a shorter cycle."""
         orbit, values = self.orbit, self.orbit.values(u)
         later = orbit.mesh.interpolate(values, orbit.mesh.times + 1 / count)
@@ -282,6 +288,6 @@ class CycleSystem(System):
 def exponents(floquet: Floquet) -> Spectrum:
     """The logs of the multipliers. Those far inside the unit circle are noise, and all count the same."""
     multipliers = floquet.multipliers[: 0 if floquet.doubt else None]
-    moduli = np.log(np.abs(multipliers) + 1e-300)
+    moduli = np.log(np.abs(multipliers) + TINY)
     turns = np.where(multipliers.imag == 0, np.pi * (multipliers.real < 0), np.angle(multipliers))
     return Spectrum(np.where(moduli > _DEEP_EXPONENT, moduli + 1j * turns, _DEEP_EXPONENT), floquet.noise)

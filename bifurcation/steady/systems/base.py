@@ -19,9 +19,13 @@ from continuation.dense import solve_bordered
 from continuation.outcomes import End, Outcome
 from continuation.scales import Ruler
 from continuation.system import Ending, Event, Node, Spectrum, Step, System
+from continuation.tolerances import TINY, ZERO_STATE
 from delay.characteristic import Characteristic
 from delay.normal_form import Expansion
 from delay.roots import moved_roots, spectrum_of
+
+_ON_ZERO = 1e-6  # of a state's size; a branch can meet zero at a singular point, located only this well
+_ON_BOUND = 1e-8  # of a state's size; a bound is met at a regular point
 
 
 class SteadyEnd(Outcome):
@@ -122,7 +126,7 @@ class SteadySystem(System):
             return walls
         values, jacobian = self.field.linearise_steady(self.point(u))
         terms = np.abs(jacobian[first:, :first]) @ self.sizes[self.field.spread[:first]]
-        return np.concatenate([walls, values[first:] / (terms + np.abs(values[first:]) + 1e-300)])
+        return np.concatenate([walls, values[first:] / (terms + np.abs(values[first:]) + TINY)])
 
     def interpret(self, event: Event) -> Event:
         """Put an interpolated point exactly on the wall or the invariant subspace that it lies in."""
@@ -130,10 +134,10 @@ class SteadySystem(System):
             u, states = event.node.u, self._wall_states
             on_wall = (
                 np.abs(u[states] - self._wall_values)
-                < np.where(self._wall_values == 0, 1e-6, 1e-8) * self.sizes[states]
+                < np.where(self._wall_values == 0, _ON_ZERO, _ON_BOUND) * self.sizes[states]
             )
             x = u[: self.n]
-            x[np.abs(x) < 1e-9 * self.sizes] = 0.0
+            x[np.abs(x) < ZERO_STATE * self.sizes] = 0.0
             u[states[on_wall]] = self._wall_values[on_wall]
         return event
 

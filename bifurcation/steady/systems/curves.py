@@ -17,8 +17,12 @@ from continuation.arrays import Array
 from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Reading, Spectrum
+from continuation.tolerances import OSCILLATING
 from delay.normal_form import Expansion
 from delay.roots import spectrum_of
+
+_UNFOLDED = 1e-8  # the unfolding of a branch point that persists stays below this, the corrector's error
+_LEAST_SQUARE = 1e-12  # of the squared frequency's scale; Im g/w keeps ten digits there
 
 
 class Bordered(NamedTuple):
@@ -100,7 +104,7 @@ class CurveSystem(SteadySystem):
         return Spectrum(values, 100 * noise)
 
     def crossing_kind(self, exponent: complex) -> str | None:
-        return "zero_hopf" if abs(exponent.imag) > 1e3 * abs(exponent.real) else None
+        return "zero_hopf" if abs(exponent.imag) > OSCILLATING * abs(exponent.real) else None
 
 
 class FoldSystem(CurveSystem):
@@ -158,7 +162,7 @@ class BranchPointSystem(FoldSystem):
         return renewed
 
     def ending(self, node: Node) -> Ending | None:
-        if abs(node.u[self.n]) > 1e-8:
+        if abs(node.u[self.n]) > _UNFOLDED:
             return Ending(SteadyEnd.UNCROSSED, complete=False)
         return super().ending(node)
 
@@ -184,7 +188,7 @@ class HopfSystem(CurveSystem):
         return [2 * max(u[self.n], 0.01 * self._highest)]
 
     def root(self, u: Array) -> complex:
-        return 1j * math.sqrt(max(u[self.n], 1e-12 * self.scale[self.n]))
+        return 1j * math.sqrt(max(u[self.n], _LEAST_SQUARE * self.scale[self.n]))
 
     def equations(self, u: Array) -> tuple[Array, Array]:
         expansion, root, n = self.expansion(u), self.root(u), self.n

@@ -5,6 +5,7 @@ import numpy as np
 from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
 from continuation.system import Node
+from continuation.tolerances import OSCILLATING, SAME_POINT
 
 
 class EquilibriumSystem(SteadySystem):
@@ -14,14 +15,14 @@ class EquilibriumSystem(SteadySystem):
     def largest_step(self, node: Node) -> float:
         rate = node.tangent[-1]
         distances = [(stop - node.u[-1]) / rate for stop in self.stops if rate]
-        return min((distance for distance in distances if distance > 1e-6), default=np.inf)
+        return min((distance for distance in distances if distance > SAME_POINT), default=np.inf)
 
     def equations(self, u: Array) -> tuple[Array, Array]:
         values, jacobian = self.field.linearise_steady(u)
         return values[: self.n], jacobian[: self.n] @ self.field.gather if self.field.delayed else jacobian[: self.n]
 
     def crossing_kind(self, exponent: complex) -> str | None:
-        return "hopf" if abs(exponent.imag) > 1e3 * abs(exponent.real) else self.branch_kind
+        return "hopf" if abs(exponent.imag) > OSCILLATING * abs(exponent.real) else self.branch_kind
 
     def branch_directions(self, u: Array) -> list[Array]:
         """The unit tangents of the two branches through a simple branch point, from the algebraic branching equation.
