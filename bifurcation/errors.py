@@ -3,7 +3,9 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from continuation.errors import BifurcationError, ConvergenceError
 
@@ -14,9 +16,12 @@ __all__ = [
     "ModelError",
     "StorageError",
     "UnknownNameError",
+    "quietly",
     "suggestion",
     "warn",
 ]
+
+_quiet = ContextVar("quiet", default=False)
 
 
 class ModelError(BifurcationError):
@@ -38,8 +43,20 @@ class BifurcationWarning(UserWarning):
     """A result is incomplete or in doubt. Its `notes` say the same."""
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Give none of our own warnings, in this thread alone. Python's warning filters belong to the whole process."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the line of the user's code that made the call."""
+    if _quiet.get():
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("bifurcation."):
         level, frame = level + 1, frame.f_back

@@ -13,16 +13,21 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
+from continuation.cache import KernelCache
+from continuation.fingerprint import fingerprint
+
 MODEL_SIGNATURE = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 2)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use, and keep the machine code on disk where that is possible."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # neither the installation nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS, **options)(function)
+    if function.__closure__:  # machine code is linked by name, and kernels from one factory would share theirs
+        function.__name__ += f"_{fingerprint(function)[:8]}"
+        function.__qualname__ = f"{function.__qualname__.rpartition('.')[0]}.{function.__name__}"
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    dispatcher._cache = KernelCache(dispatcher)
+    return dispatcher
 
 
 def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
