@@ -92,7 +92,7 @@ class SteadySystem(System):
         return np.concatenate([u[: self.n], u[self.n + self.auxiliary :]]) if self.auxiliary else u
 
     def expansion(self, u: Array) -> Expansion:
-        return Expansion(self.field, self.point(u), self.sizes)
+        return Expansion(self.field, self.point(u), self.sizes, self.scale[self.n + self.auxiliary :])
 
     def model_at(self, u: Array) -> Model:
         return moved(self.model, self.vary.at(u))
