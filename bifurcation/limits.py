@@ -5,6 +5,7 @@ FILE_LINES = 100_000
 NESTING = 60
 STATES = 2000
 OPERATIONS = 300_000  # in one model, with its functions and delayed definitions written out
+EVENTS = 5000
 ERLANG_SHAPE = 200
 CELLS_IN_MEMORY = 50_000_000
 CELLS_IN_STORE = 2_000_000_000

@@ -36,10 +36,7 @@ def load_model(source: FilePath, **words: Any) -> Model:
     try:
         if found is None and path.suffix.lower() == ".ode":
             found = read_ode(text)
-        merged = {"name": path.stem, **(found or read_toml(text))}
-        if "forcing_period" in words:  # without it, a file whose equations contain t is no model yet
-            merged["forcing_period"] = words["forcing_period"]
-        model = Model(**merged)
+        model = Model(**{"name": path.stem, **(found or read_toml(text))})
     except ModelError as error:
         raise ModelError(f"{source}: {error}") from None
     return model.updated(**words) if words else model

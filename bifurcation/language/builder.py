@@ -1,10 +1,11 @@
 """The meaning of the model language: syntax trees to expression graphs.
 
-The graph's inputs are ("state", i), ("delayed", i, delay), ("parameter", j) and ("time",).
+The graph's inputs are ("state", i), ("delayed", i, delay), ("parameter", j) and ("time",). A delay is a graph
+of its own, which may hold any of these.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 
@@ -36,7 +37,7 @@ _OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
     "&": lambda a, b: _if_equal(a * b, ZERO, ZERO, ONE),
     "|": lambda a, b: _if_equal(a * a + b * b, ZERO, ZERO, ONE),
 }
-_SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+_SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf", "erfc")
 # name -> (number of arguments, or None for two or more; construction)
 FUNCTIONS: dict[str, tuple[int | None, Callable[..., Node]]] = {
     **{name: (1, lambda x, name=name: apply(name, x)) for name in _SMOOTH},
@@ -45,12 +46,17 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Node]]] = {
     "abs": (1, lambda x: apply("select", x, 0, x, -x)),
     "sign": (1, lambda x: apply("select", x, 0, apply("select", 0, x, 0, 1), -1)),
     "heav": (1, lambda x: apply("select", x, 0, 1, 0)),
+    "floor": (1, lambda x: apply("floor", x)),
+    "ceil": (1, lambda x: -apply("floor", -x)),
+    "mod": (2, lambda a, b: a - b * apply("floor", a / b)),
+    **{name: (2, lambda a, b, name=name: apply(name, a, b)) for name in ("atan2", *graph.BESSEL)},
     "min": (None, lambda *xs: reduce(lambda a, b: apply("select", b, a, a, b), xs)),
     "max": (None, lambda *xs: reduce(lambda a, b: apply("select", a, b, a, b), xs)),
     "where": (3, lambda test, a, b: _if_equal(test, ZERO, b, a)),
     "-": (1, Node.__neg__),
     "^": (2, lambda a, b: apply("pow", a, b)),
 }
+SWITCHES = ("select", "floor")  # the operations at which a value can jump
 KERNELS = ("erlang", "acquisition_fading")
 
 
@@ -58,9 +64,43 @@ def is_constant_in_time(node: Node) -> bool:
     return all(leaf.data[0] == "parameter" for leaf in graph.inputs_of([node]))
 
 
+def delayed_inputs(roots: Iterable[Node]) -> list[Node]:
+    """The past values under `roots` and within their delays, each after those that its own delay reads."""
+    found: dict[Node, None] = {}
+
+    def collect(nodes: Iterable[Node]) -> None:
+        for leaf in graph.inputs_of(nodes):
+            if leaf.data[0] == "delayed" and leaf not in found:
+                collect([leaf.data[2]])
+                found[leaf] = None
+
+    collect(roots)
+    return list(found)
+
+
+def shifted(node: Node, delay: Node) -> Node:
+    """The value that `node` had `delay` ago."""
+    past: dict[Node, Node] = {}
+
+    def shift(leaf: Node) -> Node:
+        kind = leaf.data[0]
+        if kind == "state":
+            return variable("delayed", leaf.data[1], delay)
+        return past[leaf] if kind == "delayed" else leaf - delay if kind == "time" else leaf
+
+    if delay is ZERO:
+        return node
+    for leaf in delayed_inputs([node]):
+        past[leaf] = variable("delayed", leaf.data[1], graph.substitute([leaf.data[2]], shift)[0] + delay)
+    return graph.substitute([node], shift)[0]
+
+
 @dataclass(frozen=True)
 class Stage:
-    """A hidden state y of a memory kernel: y' = (feed - y)/mean, starting at the value of `origin`."""
+    """A hidden state y of a memory kernel: y' = (feed - y)/mean, starting at the value of `origin`.
+
+    In discrete time the mean is 1, so that y is what `feed` was a step ago.
+    """
 
     feed: Node
     mean: Node
@@ -77,6 +117,7 @@ class Builder:
     stages: dict[Stage, Node] = field(default_factory=dict)
     shapes: set[str] = field(default_factory=set)
     operations: int = 0
+    discrete: bool = False
 
     def build(self, tree: Tree) -> Node:
         self._count(1, tree.place)
@@ -139,31 +180,39 @@ class Builder:
         if len(arguments) != (expected or max(2, len(arguments))):
             message = f"{name} takes {expected or 'two or more'} argument(s), not {len(arguments)}"
             raise PlacedError(f"{message} (decimals are written with a point)", tree.place)
+        if name in graph.BESSEL:
+            arguments[0] = constant(self._fixed(arguments[0], f"the order of {name}", tree.place))
         return construct(*arguments)
 
     def _delayed(self, tree: Call, arguments: Sequence[Node]) -> Node:
-        name = tree.name
-        if len(arguments) != 1 or directional(arguments, {TIME: ONE})[0] is not ONE:
-            raise PlacedError(f"write {name}(t - delay) for a past value, or {name}*(...) for a product", tree.place)
-        delay = -graph.substitute(arguments, lambda leaf: ZERO if leaf is TIME else leaf)[0]
-        if not is_constant_in_time(delay):
-            raise PlacedError("a delay may depend on parameters only, not on states", tree.place)
+        name, delay = tree.name, self._delay(tree, arguments)
         if delay.operation == "constant" and delay.data < 0:
             raise PlacedError(f"negative delay ({delay.data:g}): this would be a future value", tree.place)
+        if self.discrete:
+            steps = self._fixed(delay, "a delay in [updates]", tree.place)
+            if not (0 <= steps <= limits.STATES and steps.is_integer()):
+                raise PlacedError(f"a delay in [updates] is a whole number of steps, not {steps:g}", tree.place)
+            return self._chain(self.scope[name], [ONE] * int(steps), tree.place)
+        nested = [leaf.data[2] for leaf in delayed_inputs([self.scope[name]])]
+        self._count(3 * len(graph.ordered([self.scope[name], *nested])), tree.place)  # walked, checked and copied
+        return shifted(self.scope[name], delay)
 
-        def shift(leaf: Node) -> Node:
-            kind = leaf.data[0]
-            if kind == "state":
-                return variable("delayed", leaf.data[1], delay)
-            if kind == "delayed":
-                return variable("delayed", leaf.data[1], leaf.data[2] + delay)
-            return leaf - delay if kind == "time" else leaf
-
-        self._count(3 * len(graph.ordered([self.scope[name]])), tree.place)  # it is walked, checked and copied
-        return self.scope[name] if delay is ZERO else graph.substitute([self.scope[name]], shift)[0]
+    def _delay(self, tree: Call, arguments: Sequence[Node]) -> Node:
+        if len(arguments) == 1 and directional(arguments, {TIME: ONE})[0] is ONE:
+            switches = [node for node in graph.ordered(arguments) if node.operation in SWITCHES]
+            if TIME not in graph.inputs_of(switches):  # those have the slope 0, yet they move the delay
+                return -graph.substitute(arguments, lambda leaf: ZERO if leaf is TIME else leaf)[0]
+        moment = tree.arguments[0]
+        is_sum = isinstance(moment, Chain) and moment.operators[0] in "+-"
+        if len(arguments) == 1 and is_sum and isinstance(moment, Chain) and self.build(moment.arguments[0]) is TIME:
+            return -self.build(moment._replace(arguments=(Number(0.0), *moment.arguments[1:])))
+        name = tree.name
+        raise PlacedError(f"write {name}(t - delay) for a past value, or {name}*(...) for a product", tree.place)
 
     def _memory(self, tree: Call, arguments: Sequence[Node]) -> Node:
         """The linear chain trick: one hidden state for each exponential stage of the kernel."""
+        if self.discrete:
+            raise PlacedError(f"{tree.name} needs continuous time; in [updates] write x(t - 1)", tree.place)
         if len(arguments) != 3:
             form = "expr, mean, shape" if tree.name == "erlang" else "expr, acquisition_mean, fading_mean"
             raise PlacedError(f"write {tree.name}({form})", tree.place)
@@ -173,17 +222,26 @@ class Builder:
         if tree.name == "erlang":
             shape = self._shape(means[1], tree.arguments[2].place)
             means = [means[0] / shape] * shape
+        return self._chain(origin, means, tree.place)
+
+    def _chain(self, origin: Node, means: Sequence[Node], place: int) -> Node:
         feed = origin
         for mean in means:
             feed = self.stages.setdefault(Stage(feed, mean, origin), variable("state", self.states + len(self.stages)))
         if self.states + len(self.stages) > limits.STATES:
-            raise PlacedError(f"with its memory stages the model has more than {limits.STATES} states", tree.place)
+            raise PlacedError(f"with its memory stages the model has more than {limits.STATES} states", place)
         return feed
 
-    def _shape(self, node: Node, place: int) -> int:
+    def _fixed(self, node: Node, what: str, place: int) -> float:
+        """A number that becomes part of the structure, so that its parameters can be set but not varied."""
+        if not is_constant_in_time(node):
+            raise PlacedError(f"{what} may depend on parameters only", place)
         names = list(self.values)
         self.shapes.update(names[leaf.data[1]] for leaf in graph.inputs_of([node]))
-        shape = float(graph.evaluate([node], lambda leaf: self.values[names[leaf.data[1]]])[0])
+        return float(graph.evaluate([node], lambda leaf: self.values[names[leaf.data[1]]])[0])
+
+    def _shape(self, node: Node, place: int) -> int:
+        shape = self._fixed(node, "the shape", place)
         if not (1 <= shape <= limits.ERLANG_SHAPE and shape.is_integer()):
             raise PlacedError(f"the shape must be a whole number from 1 to {limits.ERLANG_SHAPE}, not {shape:g}", place)
         return int(shape)

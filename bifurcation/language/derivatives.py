@@ -1,8 +1,9 @@
 """Exact derivatives of expression graphs: forward along a direction, and backward for gradients."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
-from bifurcation.language.graph import ONE, ZERO, Node, apply, ordered
+from bifurcation.language.graph import BESSEL, ONE, ZERO, Node, apply, ordered
 
 # The partial derivative of a function of one argument, from that argument x and the function's value y.
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
@@ -20,6 +21,9 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "sinh": lambda x, y: apply("cosh", x),
     "cosh": lambda x, y: apply("sinh", x),
     "tanh": lambda x, y: ONE - y * y,
+    "erf": lambda x, y: apply("exp", -(x * x)) * (2 / math.sqrt(math.pi)),
+    "erfc": lambda x, y: apply("exp", -(x * x)) * (-2 / math.sqrt(math.pi)),
+    "floor": lambda x, y: ZERO,
 }
 
 
@@ -45,6 +49,11 @@ def _chain(node: Node, index: int, seed: Node, guarded: bool) -> Node:
     if operation == "pow":
         slope = apply("gate", b, apply("pow", a, b - 1)) if index == 0 else apply("gate", node, apply("log", a))
         return apply("gate", seed, slope)
+    if operation == "atan2":
+        return apply("gate", seed, (b if index == 0 else -a) / (a * a + b * b))
+    if operation in BESSEL:  # the order is a constant
+        below, above = apply(operation, a - 1, b), apply(operation, a + 1, b)
+        return apply("gate", seed, (below + above if operation == "besseli" else below - above) * 0.5)
     return apply("gate", seed, _SLOPES[operation](a, node))
 
 

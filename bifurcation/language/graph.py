@@ -8,13 +8,25 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+BESSEL = {"besselj": "jv", "besseli": "iv", "bessely": "yv"}  # with their names in SciPy
+
+
+def _special(name: str, *arguments: Any) -> Any:
+    from scipy import special
+
+    return getattr(special, name)(*arguments)
+
+
 NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: partial(_special, function) for name, function in {**BESSEL, "erf": "erf", "erfc": "erfc"}.items()},
+    "floor": np.floor,
+    "atan2": np.arctan2,
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,

@@ -2,8 +2,10 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
+from bifurcation.errors import ModelError
 from bifurcation.language import graph
 
 
@@ -24,7 +26,13 @@ def symbolic(
         "expm1": lambda x: library.exp(x) - 1 if exact else library.tanh(x / 2) * (library.exp(x) + 1),
         "log1p": lambda x: library.log(1 + x) if exact else 2 * library.atanh(x / (2 + x)),
     }
-    operations |= {name: getattr(library, name) for name in graph.NUMPY if name not in operations}
+
+    def named(name: str, *arguments: Any) -> Any:
+        if not hasattr(library, name):
+            raise ModelError(f"this analysis needs {library.__name__}, which lacks the function {name}")
+        return getattr(library, name)(*arguments)
+
+    operations |= {name: partial(named, name) for name in graph.NUMPY if name not in operations}
 
     if not branching:  # both sides are evaluated, and weighted by 0 and 1
 

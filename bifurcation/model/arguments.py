@@ -20,8 +20,42 @@ def require_model(model: Any) -> None:
     require(model, Model, "a Model, such as load_model() returns")
 
 
-def require_autonomous(model: Model) -> None:
+def require_supported(
+    model: Model,
+    analysis: str,
+    *,
+    pulses: bool = False,
+    events: bool = False,
+    aperiodic: bool = False,
+    discrete: bool = False,
+    state_dependent: bool = False,
+) -> None:
+    """Refuse each kind of model that `analysis` is not said to take.
+
+    `pulses` are the events with `every`, `events` those with `at` or `when`, and `aperiodic` is t with no period.
+    """
     require_model(model)
+    structure, instead = model.structure, "it can be simulated and fitted"
+    for event in structure.events:
+        if not (pulses if event.kind == "every" else events):
+            instead += ", and find_cycle() gives its periodic responses" * (event.kind == "every")
+            raise ModelError(f"{model.name} has the event '{event.label}', so {analysis} does not apply; {instead}")
+    if structure.period is None and not aperiodic:
+        if structure.events and all(event.kind == "every" for event in structure.events):
+            raise ModelError(f"{model.name} has pulses at several intervals; give their common forcing_period")
+        if structure.timed:
+            raise ModelError(
+                f"{model.name} contains t but has no forcing_period, so {analysis} does not apply; "
+                f"{instead}. If its equations repeat, give it a forcing_period"
+            )
+    if structure.discrete and not discrete:
+        raise ModelError(f"{model.name} is a discrete-time map, with [updates], so {analysis} does not apply")
+    if structure.state_dependent and not state_dependent:
+        raise ModelError(f"{model.name} has a delay that depends on states or on t, which {analysis} cannot take")
+
+
+def require_autonomous(model: Model) -> None:
+    require_supported(model, "an analysis of equilibria")
     if model.forcing_period is not None:
         raise ModelError(
             f"{model.name} is forced, so it has periodic responses instead of equilibria; use find_cycle()"

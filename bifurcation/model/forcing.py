@@ -28,6 +28,8 @@ def _signals(model: Model) -> tuple[list[graph.Node], list[graph.Node]]:
         if not timed.isdisjoint(compared) and free.issuperset(compared):
             tests.append(compared[0] - compared[1])
             signals[graph.apply("select", *compared, 1, 0)] = None
+        if node.operation == "floor" and node in timed and node in free:
+            tests.append(graph.apply("sin", node.arguments[0] * np.pi))
         if node not in free:
             signals |= dict.fromkeys(part for part in node.arguments[len(compared) :] if part in timed and part in free)
     return [*signals, *(rate for rate in model.structure.rates if rate in timed and rate in free)], tests
@@ -57,11 +59,12 @@ def largest_step(model: Model, start: float, end: float) -> float:
     A pulse is a stretch above or below half height. Both the first period and the whole run are looked at, as a
     simulated model need not be periodic.
     """
-    if model.numeric.period is None:
-        return np.inf
-    step, signals = model.numeric.period / 20, _signals(model)[0]
-    for length in {min(model.numeric.period, end - start), end - start}:
-        if length <= 20 * model.numeric.period:
+    if not model.structure.timed:
+        return np.inf if model.numeric.period is None else model.numeric.period / 20
+    period = model.numeric.period or end - start
+    step, signals = period / 20, _signals(model)[0]
+    for length in {min(period, end - start), end - start}:
+        if length <= 20 * period:
             for values in _sampled(model, signals, _grid(start, length)):
                 edges = np.flatnonzero(np.diff(values > (values.max() + values.min()) / 2))
                 step = min(step, np.diff(edges).min(initial=_SAMPLES) * length / _SAMPLES / 3)

@@ -18,11 +18,12 @@ from bifurcation.model.structure import Structure, structure_of
 
 
 class Model:
-    """An immutable system of ordinary or delay equations.
+    """An immutable system of ordinary, delay or difference equations.
 
-    The keyword arguments are the words of a model file: `equations`, `parameters`, `definitions`, `initial`,
-    `positive`, `infected`, `new_infections`, `forcing_period`, `name`, `time_unit`, `description`, `descriptions`
-    and `units`. Each is also an attribute. `structure` and `numeric` serve the analyses, and may change in any release.
+    The keyword arguments are the words of a model file: `equations` or `updates`, `parameters`, `definitions`,
+    `initial`, `history`, `positive`, `infected`, `new_infections`, `disease_free`, `forcing_period`, `events`, `name`,
+    `time_unit`, `description`, `descriptions` and `units`. Each is also an attribute. `structure` and `numeric` serve
+    the analyses, and may change in any release.
     """
 
     name: str
@@ -31,11 +32,15 @@ class Model:
     positive: tuple[str, ...]
     infected: tuple[str, ...]
     forcing_period: float | str | None
+    events: tuple[Names[Any], ...]
     parameters: Names[float]
     definitions: Names[str]
     equations: Names[str]
+    updates: Names[str]
     new_infections: Names[str]
     initial: Names[float | str]
+    history: Names[float | str]
+    disease_free: Names[float | str]
     descriptions: Names[str]
     units: Names[str]
     _specification: Specification
@@ -48,6 +53,8 @@ class Model:
 
     def _adopt(self, specification: Specification, structure: Structure) -> None:
         vars(self).update(vars(specification), _specification=specification, structure=structure)
+        if structure.period is not None and self.forcing_period is None:
+            vars(self)["forcing_period"] = next(event["every"] for event in self.events if "every" in event)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -104,15 +111,26 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.to_dict(),)
 
+    def _formulas(self) -> list[tuple[str, str, str]]:
+        """The label, name and text of each."""
+        mark, table = ("(t + 1)", self.updates) if self.updates else ("'", self.equations)
+        entries = [(name + mark, name, text) for name, text in table.items()]
+        return entries + [(name, name, text) for name, text in self.definitions.items()]
+
+    def _jumps(self) -> list[tuple[str, str, str]]:
+        return [
+            (event.label, "", ", ".join(f"{name} = {text}" for name, text in words["set"].items()))
+            for event, words in zip(self.structure.events, self.events, strict=True)
+        ]
+
     def __repr__(self) -> str:
         lines = [f"Model {self.name!r}"]
-        lines += [f"  {name}' = {text}" for name, text in self.equations.items()]
-        lines += [f"  {name} = {text}" for name, text in self.definitions.items()]
+        lines += [f"  {label} = {text}" for label, _, text in self._formulas()]
+        lines += [f"  {label}: {text}" for label, _, text in self._jumps()]
         return "\n".join([*lines, "  " + ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())])
 
     def _repr_html_(self) -> str:
-        entries = [(f"{name}'", name, text) for name, text in self.equations.items()]
-        entries += [(name, name, text) for name, text in self.definitions.items()]
+        entries = self._formulas() + self._jumps()
         entries += [(name, name, f"{value:g}") for name, value in self.parameters.items()]
         rows = "".join(
             "<tr>" + "".join(f'<td style="text-align:left">{html.escape(cell)}</td>' for cell in cells) + "</tr>"

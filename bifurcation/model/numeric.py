@@ -11,6 +11,7 @@ import numpy as np
 
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.language import graph
+from bifurcation.language.builder import TIME, is_constant_in_time
 from bifurcation.language.names import canonical
 from bifurcation.model.specification import Specification, number
 from bifurcation.model.structure import Structure
@@ -34,26 +35,43 @@ class Numeric:
 
     @cached_property
     def delays(self) -> Array:
-        return np.array(self.structure.evaluate(self.structure.delays, self.values), dtype=float)
+        """Those that depend on states are taken at the initial state."""
+        states = self.state_vector() if self.structure.state_dependent else None
+        return np.array(self.structure.evaluate(self.structure.delays, self.values, states), dtype=float)
 
     @cached_property
     def period(self) -> float | None:
         node = self.structure.period
         return None if node is None else float(self.structure.evaluate([node], self.values)[0])
 
-    def initial_nodes(self) -> list[graph.Node]:
+    @cached_property
+    def disease_free(self) -> dict[str, float]:
+        """The model's guess at its disease-free state."""
+        return self._named(self.structure.disease_free)
+
+    def history(self, time: float) -> dict[str, float]:
+        """The states that [history] gives, at a time up to the start."""
+        return self._named(self.structure.history, time)
+
+    def _named(self, nodes: Mapping[str, graph.Node], time: float = 0.0) -> dict[str, float]:
+        values = self.structure.evaluate(list(nodes.values()), self.values, time=time)
+        return dict(zip(nodes, map(float, values), strict=True))
+
+    def initial_nodes(self, time: float = 0.0) -> list[graph.Node]:
         """The initial value of each visible state as a function of the parameters."""
-        formulas = self.structure.initial
+        past = {name: node for name, node in self.structure.history.items() if name not in self.words.initial}
+        ends = graph.substitute(list(past.values()), lambda leaf: graph.constant(time) if leaf is TIME else leaf)
+        formulas = dict(zip(past, ends, strict=True)) | self.structure.initial
         return [
             formulas.get(name) or graph.constant(float(self.words.initial.get(name, 0.0)))
             for name in self.words.equations
         ]
 
     def state_vector(self, given: Mapping[str, Any] | None = None, time: float = 0.0) -> Array:
-        """All states: those in `given`, then [initial], then zero. Memory stages start at what they remember."""
+        """All states: those in `given`, then [initial], [history] and zero. Stages start at what they remember."""
         structure = self.structure
         vector = np.zeros(structure.n)
-        vector[: structure.visible] = structure.evaluate(self.initial_nodes(), self.values)
+        vector[: structure.visible] = structure.evaluate(self.initial_nodes(time), self.values)
         if given is not None and not isinstance(given, Mapping):
             raise ModelError(f"expected a mapping from state names to values, not {given!r}")
         for name, value in (given or {}).items():
@@ -67,7 +85,7 @@ class Numeric:
     def check(self) -> None:
         structure = self.structure
         for leaf, delay in zip(structure.delayed, self.delays, strict=True):
-            if not 0 <= delay < math.inf:
+            if not 0 <= delay < math.inf and is_constant_in_time(leaf.data[2]):
                 raise ModelError(
                     f"{self._delay_owner(leaf)}: the delay is {delay:g}; it cannot be negative or infinite"
                 )
@@ -78,23 +96,20 @@ class Numeric:
         for name, value in zip(structure.initial, starts, strict=True):
             if not math.isfinite(value):
                 raise ModelError(f"[initial] {name} = {self.words.initial[name]} is NaN or infinite")
+        for word, values in (("history", self.history(0.0)), ("disease_free", self.disease_free)):
+            for name, value in values.items():
+                if not math.isfinite(value):
+                    raise ModelError(f"[{word}] {name} = {getattr(self.words, word)[name]} is NaN or infinite")
+        timed = [event for event in structure.events if event.kind != "when"]
+        for event, time in zip(timed, structure.evaluate([event.trigger for event in timed], self.values), strict=True):
+            if not math.isfinite(time) or (event.kind == "every" and time <= 0):
+                wanted = "positive" if event.kind == "every" else "finite"
+                raise ModelError(f"the event '{event.label}' needs a {wanted} time, not {time:g}")
         if self.period is not None and not 0 < self.period < math.inf:
             raise ModelError(f"forcing_period must be positive, not {self.period:g}")
-        if structure.timed and self.period is None:
-            name = next(
-                (k for k, rate in zip(self.words.equations, structure.rates, strict=False) if _has_time(rate)), ""
-            )
-            raise ModelError(
-                f"equation {name} contains t outside a delay; give the model a forcing_period, "
-                "or switch parameters with simulate(changes=...)"
-            )
 
     def _delay_owner(self, leaf: graph.Node) -> str:
         rates = zip(self.words.equations, self.structure.rates, strict=False)
         equation = next((name for name, rate in rates if leaf in graph.inputs_of([rate])), "")
         names = [list(self.words.parameters)[node.data[1]] for node in graph.inputs_of([leaf.data[2]])]
         return f"equation {equation}, with " + ", ".join(f"{name} = {self.words.parameters[name]:g}" for name in names)
-
-
-def _has_time(node: graph.Node) -> bool:
-    return any(leaf.data[0] == "time" for leaf in graph.inputs_of([node]))

@@ -16,6 +16,7 @@ from bifurcation.language.names import Names, canonical
 
 _IDENTIFIER = re.compile(r"[^\W\d]\w*")
 _TEXTS = ("name", "description", "time_unit")
+TRIGGERS = ("at", "when", "every")
 _LARGEST = 1e308  # just below overflow, for floats and for integers of any length
 
 
@@ -27,18 +28,27 @@ class Specification:
     positive: tuple[str, ...]
     infected: tuple[str, ...]
     forcing_period: float | str | None
+    events: tuple[Names[Any], ...]
     parameters: Names[float]
     definitions: Names[str]
-    equations: Names[str]
+    equations: Names[str]  # with `updates`, each state's change in one step
+    updates: Names[str]
     new_infections: Names[str]
     initial: Names[float | str]
+    history: Names[float | str]
+    disease_free: Names[float | str]
     descriptions: Names[str]
     units: Names[str]
 
     def to_dict(self) -> dict[str, Any]:
-        entries = {word: getattr(self, word) for word in WORDS if getattr(self, word)}
-        plain: dict[type, Any] = {tuple: list, Names: dict}
-        return {word: plain.get(type(value), type(value))(value) for word, value in entries.items()}
+        derived = ("equations",) if self.updates else ()
+        return {word: _plain(getattr(self, word)) for word in WORDS if getattr(self, word) and word not in derived}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    return [_plain(entry) for entry in value] if isinstance(value, tuple) else value
 
 
 WORDS = tuple(field.name for field in fields(Specification))
@@ -52,6 +62,12 @@ def specify(words: Mapping[str, Any]) -> Specification:
         if not isinstance(words.get(word, ""), str):
             raise ModelError(f"{word} must be text, not {words[word]!r}")
     tables = {word: _table(word, words.get(word)) for word in WORDS[WORDS.index("parameters") :]}
+    if tables["updates"]:
+        if tables["equations"]:
+            raise ModelError("a model has either [equations], in continuous time, or [updates], in steps; not both")
+        if words.get("events"):
+            raise ModelError("a model with [updates] takes no events; write the rule into an update with where(...)")
+        tables["equations"] = {k: f"({_expression(f'[updates] {k}', v)}) - {k}" for k, v in tables["updates"].items()}
     if not tables["equations"]:
         raise ModelError('the model has no [equations]; give each state its time derivative, as in x = "-k*x"')
     if len(tables["equations"]) > limits.STATES:
@@ -62,6 +78,9 @@ def specify(words: Mapping[str, Any]) -> Specification:
     def texts(word: str) -> Names[str]:
         return Names({name: _expression(f"[{word}] {name}", value) for name, value in tables[word].items()})
 
+    def values(word: str) -> Names[float | str]:
+        return Names({name: _number_or_expression(f"[{word}] {name}", value) for name, value in tables[word].items()})
+
     period = words.get("forcing_period")
     specification = Specification(
         name=words.get("name") or "model",
@@ -70,11 +89,15 @@ def specify(words: Mapping[str, Any]) -> Specification:
         positive=_names("positive", words.get("positive")),
         infected=_names("infected", words.get("infected")),
         forcing_period=None if period is None else _number_or_expression("forcing_period", period),
+        events=_events(words.get("events")),
         parameters=Names({k: number(f"parameter {k}", v) for k, v in tables["parameters"].items()}),
         definitions=texts("definitions"),
         equations=texts("equations"),
+        updates=texts("updates"),
         new_infections=texts("new_infections"),
-        initial=Names({k: _number_or_expression(f"[initial] {k}", v) for k, v in tables["initial"].items()}),
+        initial=values("initial"),
+        history=values("history"),
+        disease_free=values("disease_free"),
         descriptions=Names({name: str(text) for name, text in tables["descriptions"].items()}),
         units=Names({name: str(text) for name, text in tables["units"].items()}),
     )
@@ -139,6 +162,30 @@ def _table(word: str, given: Any) -> dict[str, Any]:
     return table
 
 
+def _events(given: Any) -> tuple[Names[Any], ...]:
+    example = '{"at": 30, "set": {"S": "S/2"}}'
+    if given is None:
+        return ()
+    if not isinstance(given, list | tuple) or not all(isinstance(event, Mapping) for event in given):
+        raise ModelError(f"events must be a list of tables such as {example}; in a file, head each with [[events]]")
+    if len(given) > limits.EVENTS:
+        raise ModelError(f"the model has {len(given):,} events; the limit is {limits.EVENTS:,}")
+    events = []
+    for count, event in enumerate(given, start=1):
+        for key in event:
+            if key not in (*TRIGGERS, "set"):
+                raise ModelError(f"event {count} has no key '{key}'{suggestion(str(key), [*TRIGGERS, 'set'])}")
+        kinds = [kind for kind in TRIGGERS if kind in event]
+        if len(kinds) != 1 or not event.get("set"):
+            raise ModelError(f"event {count} needs one of at, when and every, and what to set, as in {example}")
+        where, trigger = f"event {count}, {kinds[0]}", event[kinds[0]]
+        if kinds == ["when"] and not isinstance(trigger, str):
+            raise ModelError(f'{where} must be a test such as "I > cap", not {trigger!r}')
+        changes = {k: _expression(f"event {count}, set {k}", v) for k, v in _table("events.set", event["set"]).items()}
+        events.append(Names({kinds[0]: _number_or_expression(where, trigger), "set": Names(changes)}))
+    return tuple(events)
+
+
 def _names(word: str, given: Any) -> tuple[str, ...]:
     if given is None:
         return ()
@@ -158,6 +205,8 @@ def _check_names(model: Specification) -> None:
         ("positive", "a state or a definition", {**model.equations, **model.definitions}),
         ("infected", "a state", model.equations),
         ("initial", "a state", model.equations),
+        ("history", "a state", model.equations),
+        ("disease_free", "a state", model.equations),
         ("new_infections", "listed in infected", dict.fromkeys(model.infected)),
         ("descriptions", "declared", declared),
         ("units", "declared", declared),
@@ -166,3 +215,10 @@ def _check_names(model: Specification) -> None:
         for name in getattr(model, word):
             if name not in known:
                 raise ModelError(f"{word}: '{name}' is not {meaning}{suggestion(name, known)}")
+    settable = {**model.equations, **model.parameters}
+    for count, event in enumerate(model.events, start=1):
+        for name in event["set"]:
+            if name not in settable:
+                raise ModelError(f"event {count}: '{name}' is not a state or a parameter{suggestion(name, settable)}")
+    if model.disease_free and not model.infected:
+        raise ModelError("[disease_free] needs the list of infected states")

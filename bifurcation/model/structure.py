@@ -13,8 +13,9 @@ import numpy as np
 
 from bifurcation.errors import ModelError
 from bifurcation.language import graph, syntax
-from bifurcation.language.builder import TIME, Builder, is_constant_in_time
+from bifurcation.language.builder import FUNCTIONS, SWITCHES, TIME, Builder, delayed_inputs, is_constant_in_time
 from bifurcation.language.graph import ZERO, Node, variable
+from bifurcation.model.events import Event, Margins
 from bifurcation.model.specification import Specification
 from continuation.arrays import Array
 
@@ -25,9 +26,10 @@ _LOCK = threading.Lock()
 
 def structure_of(model: Specification) -> Structure:
     """The structure of `model`, reused if the same equations were seen lately, with their compiled code."""
-    tables = (model.definitions, model.equations, model.new_infections)
+    tables = (model.definitions, model.equations, model.new_infections, model.history, model.disease_free)
+    timing = (model.forcing_period, model.events, bool(model.updates))
     formulas = [(name, value) for name, value in model.initial.items() if isinstance(value, str)]
-    key = repr((list(model.parameters), tables, formulas, model.positive, model.infected, model.forcing_period))
+    key = repr((list(model.parameters), tables, formulas, model.positive, model.infected, timing))
     with _LOCK:
         structure = _RECENT.pop(key, None)
         if structure is None or not structure.fits(model):
@@ -41,30 +43,42 @@ def structure_of(model: Specification) -> Structure:
 class Structure:
     def __init__(self, model: Specification) -> None:
         self.visible = len(model.equations)
+        self.discrete = bool(model.updates)  # then a rate is the change in one step, and a fixed point is a zero
         scope = {name: variable("parameter", j) for j, name in enumerate(model.parameters)}
         scope |= {name: variable("state", i) for i, name in enumerate(model.equations)}
-        self._builder = Builder(scope, self.visible, model.parameters)
+        self._builder = Builder(scope, self.visible, model.parameters, discrete=self.discrete)
         self.scope = scope
+        self._trees: dict[str, syntax.Tree] = {}
         self.definitions = self._define(model)
-        self.rates = [self._build(f"equation {name}", text) for name, text in model.equations.items()]
+        self.updates = [self._build(f"update {name}", text) for name, text in model.updates.items()]
+        self.rates = [update - scope[name] for name, update in zip(model.updates, self.updates, strict=True)] or [
+            self._build(f"equation {name}", text) for name, text in model.equations.items()
+        ]
+        self.events = tuple(self._event(count, event) for count, event in enumerate(model.events, start=1))
         infections = {name: self._build(f"new_infections {name}", text) for name, text in model.new_infections.items()}
         self.stages = list(self._builder.stages)
         self.rates += [(stage.feed - state) / stage.mean for stage, state in self._builder.stages.items()]
+        self.updates += [stage.feed for stage in self.stages if self.discrete]
         self.n = len(self.rates)
         self.new_infections = [infections.get(name, ZERO) for name in model.equations] + [ZERO] * len(self.stages)
-        self.shapes = {name: model.parameters[name] for name in self._builder.shapes}
         self.initial = {
             name: self._build_constant(f"[initial] {name}", text)
             for name, text in model.initial.items()
             if isinstance(text, str)
         }
-        period = model.forcing_period
-        self.period = None if period is None else self._build_constant("forcing_period", str(period))
+        self.disease_free = {
+            k: self._build_constant(f"[disease_free] {k}", str(v)) for k, v in model.disease_free.items()
+        }
+        self.history = {name: self._build_past(name, str(text)) for name, text in model.history.items()}
+        self.period = self._period(model)
+        self.shapes = {name: model.parameters[name] for name in self._builder.shapes}
         self.guards = {name: self.definitions[name] for name in model.positive if name in self.definitions}
-        used = graph.inputs_of([*self.rates, *self.guards.values(), *infections.values()])
-        self.delayed = [leaf for leaf in used if leaf.data[0] == "delayed"]
+        jumps = [node for event in self.events for node in event.nodes]
+        self.delayed = delayed_inputs([*self.rates, *self.guards.values(), *infections.values(), *jumps])
         self.delays: list[Node] = [leaf.data[2] for leaf in self.delayed]
-        self.timed = TIME in graph.inputs_of(self.rates)
+        self.state_dependent = not all(map(is_constant_in_time, self.delays))  # a delay reads states or t
+        self.timed = TIME in graph.inputs_of([*self.rates, *self.delays])
+        self._check_events(model)
         self.infected = self._infected(model)
         self.positive = self._positive(model)
         self.compiled: dict[Any, Any] = {}
@@ -75,7 +89,7 @@ class Structure:
 
     @cached_property
     def piecewise(self) -> bool:
-        return any(node.operation == "select" for node in graph.ordered(self.rates))
+        return any(node.operation in SWITCHES for node in graph.ordered([*self.rates, *self.delays]))
 
     @cached_property
     def sign_keeping(self) -> Array:
@@ -83,6 +97,8 @@ class Structure:
 
         def vanishes_with(i: int) -> bool:
             state = variable("state", i)
+            if any(i in event.states for event in self.events) or self.discrete:
+                return False
             return graph.substitute([self.rates[i]], lambda leaf: ZERO if leaf is state else leaf)[0] is ZERO
 
         return np.array([self.positive[i] or vanishes_with(i) for i in range(self.n)])
@@ -119,8 +135,51 @@ class Structure:
             raise ModelError(f"{where} may depend on parameters only, not on states or time: {text}")
         return node
 
+    def _build_past(self, name: str, text: str) -> Node:
+        node = self._build(f"[history] {name}", text)
+        if any(leaf.data[0] not in ("parameter", "time") for leaf in graph.inputs_of([node])):
+            raise ModelError(f"[history] {name} may depend on t and parameters only, not on states: {text}")
+        return node
+
+    def _period(self, model: Specification) -> Node | None:
+        if model.forcing_period is not None:
+            return self._build_constant("forcing_period", str(model.forcing_period))
+        intervals = {event.trigger for event in self.events if event.kind == "every"}
+        return intervals.pop() if len(intervals) == 1 else None
+
+    def _event(self, count: int, words: Mapping[str, Any]) -> Event:
+        kind: Any = next(key for key in words if key != "set")
+        text = words[kind] if isinstance(words[kind], str) else syntax.number_text(words[kind])
+        where, margin = f"event {count}, {kind}", None
+        if kind == "when":
+            trigger = FUNCTIONS["where"][1](self._build(where, text), graph.ONE, ZERO)
+            try:
+                margin = Margins(self._builder.build, self._trees, self._moves).of(syntax.parse(text))
+            except syntax.PlacedError as error:
+                raise error.explain(where, text) from None
+        else:
+            trigger = self._build_constant(where, text)
+        changes: dict[str, dict[int, Node]] = {"state": {}, "parameter": {}}
+        for name, value in words["set"].items():
+            target, index = self.scope[name].data
+            changes[target][index] = self._build(f"event {count}, set {name}", value)
+        return Event(kind, trigger, margin, changes["state"], changes["parameter"], f"{kind} {text}")
+
+    def _moves(self, leaf: Node) -> bool:
+        resting = leaf.data[0] == "state" and leaf.data[1] < self.visible and self.rates[leaf.data[1]] is ZERO
+        return not resting and leaf.data[0] != "parameter"
+
+    def _check_events(self, model: Specification) -> None:
+        changed = {index for event in self.events for index in event.parameters}
+        intervals = graph.inputs_of(event.trigger for event in self.events if event.kind == "every")
+        for index, name in enumerate(model.parameters):
+            if index in changed and (name in self.shapes or self.scope[name] in intervals):
+                raise ModelError(
+                    f"an event cannot set '{name}', which fixes a shape, an order or the time between pulses"
+                )
+
     def _define(self, model: Specification) -> dict[str, Node]:
-        trees, needs = {}, {}
+        trees, needs = self._trees, {}
         for name, text in model.definitions.items():
             try:
                 trees[name] = syntax.parse(text)

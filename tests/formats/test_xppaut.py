@@ -65,7 +65,7 @@ def test_epidemic_words_can_be_added(tmp_path):
         ("y'=x+1>2", "add brackets"),
         ("y'=x^2^3", "add brackets"),
         ("par X=1", "declared twice"),
-        ("y'=besselj(0,x)", "not supported"),
+        ("y'=hom_bcs(x)", "not supported"),
         ("y'=z", "unknown name 'z'"),
         ("y'=f(x)\nf(a)=f(a)", "calls itself"),
     ],
