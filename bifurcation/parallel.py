@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -40,7 +43,7 @@ def completed(
     elif threads:
         with ThreadPoolExecutor(count) as pool:
             yield from _throttled(
-                lambda tile: pool.submit(job, tile),
+                lambda tile: pool.submit(copy_context().run, job, tile),
                 lambda f: wait(f, return_when=FIRST_COMPLETED).done,
                 tiles,
                 2 * count,
@@ -81,6 +84,22 @@ def _numbered(job: Job, number: int, tile: Any) -> tuple[int, Any]:
     return number, job(tile)
 
 
+def _die_with(parent: int) -> None:
+    """Run in each new worker, which would otherwise wait for ever on a parent that was killed."""
+
+    def watch() -> None:
+        if sys.platform == "win32":
+            import _winapi
+
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _in_processes(job: Job, tiles: Mapping[int, Any], count: int) -> Iterator[tuple[int, Any]]:
     """Work here until the rest promises to take long enough to pay for other processes."""
     from joblib import Parallel, delayed
@@ -90,9 +109,10 @@ def _in_processes(job: Job, tiles: Mapping[int, Any], count: int) -> Iterator[tu
         began = time.perf_counter()
         yield _numbered(job, *pending.pop(0))
         if len(pending) < len(tiles) - 1 and (time.perf_counter() - began) * len(pending) > _WORTH_PROCESSES:
-            yield from Parallel(count, return_as="generator_unordered")(
-                delayed(_numbered)(job, *item) for item in pending
+            pool = Parallel(
+                count, backend="loky", return_as="generator_unordered", initializer=_die_with, initargs=(os.getpid(),)
             )
+            yield from pool(delayed(_numbered)(job, *item) for item in pending)
             return
 
 
@@ -122,7 +142,10 @@ def run_tiles(
     progress: bool | None,
     threads: bool,
 ) -> Any:
-    """Fill the `Blank` arrays of the result `blank`. For a tile, the job gives an index and each array's part there."""
+    """Fill the `Blank` arrays of the result `blank`. For a tile, the job gives an index and each array's part there.
+
+    The result's notes are those of the store, and its own `__failures__`.
+    """
     worker_count(workers)
     with MemoryStore(blank) if store is None else FileStore(store, label, blank, len(tiles)) as target:
         missing = {number: tile for number, tile in enumerate(tiles) if not target.has(number)}
@@ -130,4 +153,5 @@ def run_tiles(
             for number, (index, parts) in completed(job, missing, workers, client, threads):
                 target.put(number, index, parts)
                 advance()
-    return target.result()
+        result = target.result()
+    return replace(result, notes=(*result.notes, *target.notes, *result.__failures__()))

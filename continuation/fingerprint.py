@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba.core import types
@@ -75,7 +75,7 @@ class _Description:
         elif isinstance(value, types.Type):
             yield str(value)
             if isinstance(value, types.BaseTuple):
-                yield from self.words(tuple(value))
+                yield from self.words(cast(Any, value).types)
             yield from self.words(getattr(value, "instance_class", None))
         elif isinstance(value, CodeType):
             yield from self._code(value, None)

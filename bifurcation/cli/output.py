@@ -20,12 +20,15 @@ class Output:
     out: Path | None = None
     plot: Path | None = None
     json: bool = False
+    store: Path | None = None
 
     def __post_init__(self) -> None:
         if self.plot is not None and self.plot.suffix.lower() not in _FIGURES:
             raise bf.ModelError(f"cannot draw {self.plot}; end the name in {', '.join(_FIGURES)}")
         if self.out is not None and self.out.suffix.lower() not in (".h5", ".hdf5"):
             raise bf.ModelError("--out writes HDF5, so end the name in .h5; 'bifurcation export' makes other formats")
+        if self.out is not None and self.store is not None and _same_file(self.out, self.store):
+            raise bf.ModelError("--out would replace the --store; a store is a results file itself, so leave --out out")
 
     def deliver(
         self, results: Mapping[str, Any], text: str | None = None, together: bool = False, **options: Any
@@ -37,6 +40,10 @@ class Output:
         print(write_json(None, results) if self.json else describe(results) if text is None else text)
         if self.plot is not None:
             draw(results, self.plot, together, **options)
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    return first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
 
 
 def leaves(results: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -62,7 +69,7 @@ def draw(results: Mapping[str, Any], path: Path, together: bool = False, **optio
     from matplotlib import pyplot
 
     from bifurcation.figures.style import literal
-    from bifurcation.formats.text import replacing
+    from bifurcation.formats.drafts import replacing
 
     drawable = [(name, value) for name, value in leaves(results) if hasattr(value, "plot")]
     if not 0 < len(drawable) <= 36:
@@ -115,7 +122,6 @@ def export(results: Mapping[str, Any], target: Path) -> list[Path]:
 
 
 def lines(table: dict[str, Any]) -> str:
-
     from bifurcation.results.tables import text_table
 
     return "\n".join(text_table(table))

@@ -1,15 +1,11 @@
-"""Text files as people save them, and files that are replaced in one step."""
+"""Text files as people save them."""
 
 import codecs
 import os
-import secrets
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 
 from bifurcation import limits
-from bifurcation.errors import ModelError, StorageError
+from bifurcation.errors import ModelError
+from bifurcation.formats.drafts import replacing
 
 FilePath = str | os.PathLike[str]
 _MARKS = (
@@ -42,26 +38,6 @@ def read_text(path: FilePath) -> str:
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise ModelError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
-
-
-@contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` once the block ends well. Until then the old file is whole."""
-    target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            with open(draft, "rb+") as file:
-                os.fsync(file.fileno())
-            if target.is_file():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise StorageError(f"cannot write {path}: {error.strerror or error}") from None
 
 
 def write_text(path: FilePath, text: str) -> None:

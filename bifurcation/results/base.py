@@ -15,7 +15,7 @@ import numpy as np
 
 from bifurcation.figures import style
 from bifurcation.formats.text import FilePath
-from bifurcation.results.export import optional, write_csv, write_json
+from bifurcation.results.export import is_array, optional, write_csv, write_json
 from bifurcation.results.tables import Table, cells, text_table
 from continuation.arrays import Array
 
@@ -32,6 +32,10 @@ class Blank:
 
     shape: tuple[int, ...]
     fill: np.generic
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.fill.dtype
 
 
 class Dimensions(NamedTuple):
@@ -159,7 +163,7 @@ class ResultArray(np.ndarray, Exportable):
 
 def same(first: Any, second: Any) -> bool:
     """Equality in which arrays compare whole, and NaN equals NaN."""
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+    if is_array(first) or is_array(second):
         return np.array_equal(first, second, equal_nan=np.asarray(first).dtype.kind in "fc" and second is not None)
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return list(first) == list(second) and all(same(first[key], second[key]) for key in first)

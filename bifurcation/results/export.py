@@ -6,13 +6,14 @@ import csv
 import importlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from bifurcation.errors import ModelError
-from bifurcation.formats.text import FilePath, replacing, write_text
+from bifurcation.formats.drafts import replacing
+from bifurcation.formats.text import FilePath, write_text
 from bifurcation.language.names import ascii_name
 from bifurcation.model.model import Model
 from bifurcation.results.tables import Table
@@ -46,11 +47,27 @@ def write_csv(path: FilePath, table: Table) -> None:
         writer.writerows(map(_cell, row) for row in zip(*table.values(), strict=True))
 
 
+def is_array(value: Any) -> bool:
+    """An array in memory, or one that stays in its file."""
+    return hasattr(value, "__array_ufunc__") and hasattr(value, "shape") and not isinstance(value, np.generic)
+
+
+def in_order(items: Collection[Any]) -> list[Any]:
+    """A set's members in an order that is the same in every run."""
+    if not isinstance(items, frozenset):
+        return list(items)
+    return sorted(items, key=lambda item: repr(in_order(item) if isinstance(item, frozenset) else item))
+
+
 def members(value: Any, derived: bool = True) -> Any:
     """One level of a result or a model as a mapping; anything else as it is."""
     if isinstance(value, Model):
         return value.to_dict()
-    return value.__exported__(derived) if hasattr(value, "__exported__") else value
+    if isinstance(value, frozenset):
+        return in_order(value)
+    if hasattr(value, "__exported__"):
+        return value.__exported__(derived)
+    return np.asarray(value) if is_array(value) else value
 
 
 def plain(value: Any, derived: bool = True, model: Model | None = None) -> Any:
@@ -64,6 +81,8 @@ def plain(value: Any, derived: bool = True, model: Model | None = None) -> Any:
         return {str(key): plain(item, derived, own or model) for key, item in kept.items()}
     if isinstance(value, np.ndarray | np.generic | complex):
         array = np.asarray(value)
+        if array.dtype.kind == "O":
+            return plain(array.tolist(), derived, model)
         if array.dtype.kind == "c":
             return {"real": plain(array.real), "imaginary": plain(array.imag)}
         return np.where(np.isfinite(array), array, None).tolist() if array.dtype.kind == "f" else array.tolist()  # type: ignore[call-overload]

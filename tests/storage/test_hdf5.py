@@ -32,7 +32,7 @@ def test_plain_h5py_reads_named_axes(results, tmp_path):
         assert [dimension.label for dimension in abscissa.dims] == ["omega_o", "tau"]
         assert abscissa.dims[1][0][-1] == 20
         assert "M(t - tau)" in file["results/map/model"].asstr()[()]
-        assert (file.attrs["format_version"], file.attrs["package_version"]) == (1, bf.__version__)
+        assert (file.attrs["format_version"], file.attrs["package_version"]) == (2, bf.__version__)
 
 
 @pytest.mark.parametrize("trouble", [KeyboardInterrupt, OSError])
@@ -55,7 +55,7 @@ def test_bad_files_get_clear_errors(results, tmp_path):
     (tmp_path / "text.h5").write_text("a,b\n")
     h5py.File(tmp_path / "foreign.h5", "w").close()
     with h5py.File(tmp_path / "newer.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     messages = {
         "newer": "upgrade",
         "truncated": "truncated or damaged",
