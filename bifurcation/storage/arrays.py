@@ -109,6 +109,10 @@ class StoredArray(NDArrayOperatorsMixin):
     def __repr__(self) -> str:
         return f"<array of shape {self.shape} and type {self.dtype} in {self._source.name}>"
 
+    def coded(self, meanings: Array) -> StoredArray:
+        """`meanings[self]`, still in the file."""
+        return _Decoded(self, meanings)
+
     def __getitem__(self, index: Any) -> Any:
         found = places(index, self.shape)
         if found is None:
@@ -154,3 +158,15 @@ class StoredArray(NDArrayOperatorsMixin):
 
     def __reduce__(self) -> Any:
         return np.asarray(self).__reduce__()
+
+
+class _Decoded(StoredArray):
+    def __init__(self, codes: StoredArray, meanings: Array) -> None:
+        super().__init__(codes._source, codes._offset, codes.shape, meanings.dtype)
+        self._codes, self._meanings = codes, meanings
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._meanings[self._codes[index]]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[...], dtype)

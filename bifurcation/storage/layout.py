@@ -45,7 +45,7 @@ class Writer:
 
     def write(self, parent: h5py.Group, name: str, value: Any) -> None:
         name = link_name(name)
-        if isinstance(value, Blank | StoredArray):
+        if isinstance(value, Blank | StoredArray) and value.dtype.kind != "U":
             self._declare(parent, name, value)
         elif isinstance(value, Model):
             parent.create_dataset(name, data=value.to_toml(), dtype=_TEXT).attrs["type"] = "Model"

@@ -109,6 +109,7 @@ def test_a_large_result_keeps_its_values_or_raises(tmp_path, all_arrays_large):
     found, loaded = decay_map(path), bf.load(path)["map"]
     assert isinstance(loaded.abscissa, arrays.StoredArray) and found == loaded == pickle.loads(pickle.dumps(loaded))
     assert (loaded.abscissa + 1).max() == pytest.approx(-1) and loaded.to_json() == decay_map(None).to_json()
+    assert loaded.codes.coded(np.array(["yes", "no"]))[2, :2].tolist() == ["yes", "yes"]
     os.link(path, tmp_path / "same.h5")
     bf.save(path, {"again": loaded})
     assert bf.load(path)["again"] == found and found.abscissa[:, 3] == pytest.approx(ROOTS[:, 3])
