@@ -45,6 +45,9 @@ class Kind(StrEnum):
     PERIOD_DOUBLING = "period_doubling"
     TORUS = "torus"
     CYCLE_BRANCH_POINT = "cycle_branch_point"
+    HOMOCLINIC = "homoclinic"
+    SADDLE_NODE_HOMOCLINIC = "saddle_node_homoclinic"
+    NEUTRAL_SADDLE = "neutral_saddle"  # a homoclinic orbit whose saddle quantity is zero
 
     def __repr__(self) -> str:
         return repr(self.value)
@@ -64,6 +67,9 @@ MARKS = {
     "period_doubling": Mark("PD", "period doubling", ">"),
     "torus": Mark("TR", "torus", "h"),
     "cycle_branch_point": Mark("BPC", "branch point of cycles", "d"),
+    "homoclinic": Mark("HC", "homoclinic", "8"),
+    "saddle_node_homoclinic": Mark("SNH", "saddle-node homoclinic", "H"),
+    "neutral_saddle": Mark("NS", "homoclinic to a neutral saddle", "d"),
 }
 
 
