@@ -15,8 +15,8 @@ from continuation.system import Reading
 from delay.characteristic import Characteristic
 
 _WEAK_ROW = 1e-4  # of the largest row; a row that is all rounding is not magnified further
-_VECTOR_ERROR = 1e-10  # of a null vector at a corrected point
-_SUM_ROUNDING = 1e-13  # of the terms of a sum
+VECTOR_ERROR = 1e-10  # of a null vector at a corrected point
+SUM_ROUNDING = 1e-13  # of the terms of a sum
 _TERM_ERROR = 1e-11  # of the Lyapunov coefficient's terms, which inherit the error of two vectors and two solves
 _POINT_ERROR = 1e-11  # of its scales; above what the corrector leaves in an ordinary step
 _DIFFERENCE = 1e-5  # of the states' sizes; a central difference over it keeps ten digits
@@ -71,9 +71,7 @@ class Expansion:
         direction, stray = self.history(q, 0.0), self.sizes * np.abs(q / self.sizes).max() * np.cos(np.arange(len(q)))
         terms, strays = self.field.derivative(self.z, direction, np.array([direction, self.history(stray, 0.0)])) * p
         linear = np.abs(p) @ np.abs(self.jacobian[: len(q)]) @ np.abs(direction) * np.abs(q / self.sizes).max()
-        return Reading(
-            float(terms.sum()), float(_VECTOR_ERROR * np.abs([terms, strays]).sum() + _SUM_ROUNDING * linear)
-        )
+        return Reading(float(terms.sum()), float(VECTOR_ERROR * np.abs([terms, strays]).sum() + SUM_ROUNDING * linear))
 
     def lyapunov(self, frequency: float, visible: int, vectors: tuple[Array, Array] | None = None) -> float:
         """Re c1/frequency, with the first `visible` components of the eigenvector of unit length.
