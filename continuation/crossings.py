@@ -8,12 +8,18 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.native import inner_kernel
 from continuation.segment import Segment, Test
-from continuation.system import SLOPE_STEP, Node
+from continuation.system import SLOPE_STEP, Node, System
 from continuation.tolerances import TINY
 
+SLIGHT_STRAIN = 0.3  # up to this, it does not matter whether rounding has blurred the exponents' slopes
+BLURRED = 0.3  # of the largest slope; two difference quotients that differ by more show only rounding
 _SECANT = 0.125  # of the step
 _MOSTLY_ROUNDING = 1e-3  # of an exponent's real part; a true drift over SLOPE_STEP is far smaller
 _TRUE_ZERO = 1e-3  # of the change over the step; what is left at a jump is of the order of that change
+
+
+class MultiplierSystem(System):
+    """A system whose exponents are the logs of multipliers. A negative one has the imaginary part pi."""
 
 
 def strain(segment: Segment) -> float:
@@ -27,7 +33,7 @@ def strain(segment: Segment) -> float:
         return 0.0
     if not a.known.blurred:
         excess = _strain(segment, a.slopes, b.slopes)
-        if excess <= 0.3 or not _is_blurred(b):
+        if excess <= SLIGHT_STRAIN or not _is_blurred(b):
             return excess
     # Rounding moves the eigenvalues of a long chain of stages so far that only a long secant shows their drift.
     b.known.blurred = True
@@ -43,20 +49,20 @@ def strain(segment: Segment) -> float:
 
 def _is_blurred(node: Node) -> bool:
     """Whether a difference quotient over another distance gives other slopes."""
-    return bool(np.abs(node.slopes_over(3 * SLOPE_STEP) - node.slopes).max() > 0.3 * np.abs(node.slopes).max())
+    return bool(np.abs(node.slopes_over(3 * SLOPE_STEP) - node.slopes).max() > BLURRED * np.abs(node.slopes).max())
 
 
 def _strain(segment: Segment, slopes_a: Array, slopes_b: Array) -> float:
     a, b = segment.a.spectrum, segment.b.spectrum
     noise, touching = max(a.noise, b.noise), segment.a.sign != segment.b.sign
-    ahead, *directions = _one_way(a.values, segment.length * slopes_a, b.values, noise, touching)
-    behind, *reverse = _one_way(b.values, -segment.length * slopes_b, a.values, noise, touching)
+    ahead, *directions = one_way(a.values, segment.length * slopes_a, b.values, noise, touching)
+    behind, *reverse = one_way(b.values, -segment.length * slopes_b, a.values, noise, touching)
     opposed = (directions[0] or reverse[1]) and (directions[1] or reverse[0])  # they would cancel in the count
     return max(ahead, behind, 2.0 * opposed)
 
 
 @inner_kernel
-def _one_way(values: Array, changes: Array, others: Array, noise: float, touching: bool) -> tuple[float, bool, bool]:
+def one_way(values: Array, changes: Array, others: Array, noise: float, touching: bool) -> tuple[float, bool, bool]:
     """The strain of extrapolating `values` to `others`; and whether any crosses to the right, and any to the left.
 
     Through a branch point, the exponent nearest zero may be only `touching` it, which the determinant reports.
@@ -119,3 +125,29 @@ def crossings(segment: Segment, ranks: range) -> Iterator[tuple[float, complex, 
         yield position, exponent, abs(exponent.real) <= _TRUE_ZERO * span + 10 * node.spectrum.noise
         paired = (node.spectrum.values == exponent.conjugate()).any() and exponent.imag != 0
         del pending[: 2 if paired else 1]
+
+
+def _real_logs(node: Node, turn: float) -> Array:
+    values: Array = node.spectrum.values
+    return values.real[values.imag == turn]
+
+
+def flips(segment: Segment, turn: float) -> bool:
+    """Whether an odd number of multipliers pass exp(i turn), which is 1 or -1.
+
+    The count of unstable ones can hide that: near a homoclinic orbit one runs from far above 1 to far below -1.
+    """
+    ends = segment.a, segment.b
+    noise, (first, last) = min(end.spectrum.noise for end in ends), (_real_logs(end, turn) for end in ends)
+    known = all(len(end.spectrum.values) for end in ends)
+    return known and any(((first > edge).sum() + (last > edge).sum()) % 2 for edge in (noise, -noise))
+
+
+def flip_test(turn: float) -> Test:
+    """Changes sign where a multiplier passes exp(i turn), and nowhere else."""
+
+    def test(node: Node) -> float:
+        logs = _real_logs(node, turn)
+        return float((-1) ** (logs > 0).sum() * np.abs(logs).min(initial=1.0))
+
+    return test

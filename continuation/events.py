@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from continuation.crossings import count_change, crossings, rank_test, ranked
+from continuation.crossings import MultiplierSystem, count_change, crossings, flip_test, flips, rank_test, ranked
 from continuation.errors import ConvergenceError
 from continuation.outcomes import Outcome, Remark
 from continuation.segment import Segment, Test
@@ -16,6 +16,9 @@ TANGENT_NOISE = 1e-8  # of a unit tangent, which comes from the last Newton step
 _POLE = 1e-2  # of a test function's size at the ends; at a true zero it is far smaller, and at a pole far larger
 _DISTINCT = 1e-9  # of a step; positions are located to about this, so closer ones are one
 _INTERPOLATION = 1e-4  # of the step; the most that the cubic errs across a true crossing
+_ON_CIRCLE = 0.05  # in the log of a multiplier; a turning point that is further from 1 is rounding's
+_SENSED = 1e-5  # in the log of a multiplier; one that stays nearer to 1 than this cannot locate a fold
+_SHORTEST_RETRY = 1e-4  # a shorter step that still leaves a change unexplained would do so at any length
 _OUTSIDE = 1e-9  # of the unknown's scale; a point on a bound is located to this
 
 
@@ -60,8 +63,11 @@ def _regular_events(segment: Segment) -> list[Event]:
     """Each finder knows what those before it have located, so that no point is reported twice."""
     located, ranks = _Located(segment), count_change(segment)
     _find_branch_point(located)
-    _find_turning_points(located, root_crosses=bool(ranks))
-    _find_crossings(located, ranks)
+    if isinstance(segment.system, MultiplierSystem):
+        _find_multiplier_crossings(located, ranks)
+    else:
+        _find_turning_points(located, root_crosses=bool(ranks))
+        _find_crossings(located, ranks)
     _find_test_zeros(located)
     _separate(located)
     _cut_at_guard(located)
@@ -120,6 +126,34 @@ def _find_crossings(located: _Located, ranks: range) -> None:
             on_bound = any(segment.node(position).u[k.unknown] in (k.low, k.high) for k in system.limits)
             if kind != system.branch_kind or (not zero_explained and (len(ranks) > 1 or on_bound)):
                 located.add(kind, position, exponent)
+
+
+def _find_multiplier_crossings(located: _Located, ranks: range) -> None:
+    """Folds and doublings each have a sign of their own. What they leave of the change in the count is a torus."""
+    segment, system = located.segment, located.segment.system
+    branching, folding, at_one = bool(located.found), flips(segment, 0.0), flip_test(0.0)
+    _find_turning_points(located, root_crosses=folding)
+    # On a canard the parameter is constant to rounding, so that only the multiplier shows the fold.
+    located.found = [
+        (s, event) for s, event in located.found if branching or not event.kind or abs(at_one(event.node)) < _ON_CIRCLE
+    ]
+    if folding and not any(event.kind for _, event in located.found):
+        if max(abs(at_one(segment.a)), abs(at_one(segment.b))) < _SENSED:
+            return
+        position = segment.zero(at_one)
+        on_bound = any(segment.node(position).u[k.unknown] in (k.low, k.high) for k in system.limits)
+        turning = abs(segment.node(position).tangent[-1]) < _SENSED * system.scale[-1]
+        located.add(system.branch_kind if on_bound and not turning else system.fold_kind, position)
+    if flips(segment, math.pi):
+        located.add(system.crossing_kind(1j * math.pi), segment.zero(flip_test(math.pi)), 1j * math.pi)
+    positions = sorted(position for position, event in located.found if event.kind)
+    if positions and not branching:
+        probes = [segment.node(s) for s in (0.0, *(sum(pair) / 2 for pair in pairwise(positions)), 1.0)]
+        if all(len(count_change(Segment(*ends))) <= 1 for ends in pairwise(probes)):
+            return
+        if segment.length > _SHORTEST_RETRY:
+            raise ConvergenceError("several multipliers cross the unit circle within the step")
+    _find_crossings(located, ranks)
 
 
 def _find_test_zeros(located: _Located) -> None:

@@ -5,8 +5,9 @@ The unknowns u are the values at the collocation points, the period, and the fre
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,20 +18,30 @@ from continuation.errors import ConvergenceError
 from continuation.field import Field
 from continuation.floquet import Floquet
 from continuation.mesh import Mesh
-from continuation.tolerances import PRODUCT_ROUNDING, TINY
+from continuation.multipliers import ordinary_multipliers
 
 _EARLY = 1e-11  # of the period; more than the error of a mesh's break, and less than any other
-_MULTIPLIER_NOISE = 1e-9  # what the mesh leaves in a multiplier of size one
+_DIFFERENCE = 1e-6  # of a parameter; a central quotient over it keeps ten digits
 
 
 class Linearised(NamedTuple):
     """The equations at one u, in scaled states."""
 
+    mesh: Mesh
     residual: Array
     rates: Array
     jacobians: Array  # by the current and the delayed states, times the period
     columns: Array  # the residual's derivatives by the period and the free parameters
     lags: Any = None
+
+
+class Forcing(NamedTuple):
+    """How a forced cycle keeps time. The functions take the free parameters."""
+
+    period: Callable[[Array], float]
+    breaks: Callable[[Array], tuple[float, ...]] | None = None  # if they move
+    timing: tuple[tuple[int, float], ...] = ()  # the free parameters that move either, each with its least size
+    pulses: tuple[Field, ...] = ()  # for each pulse of the mesh, a field whose rates are the states after it
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +50,11 @@ class Orbit:
     mesh: Mesh
     logged: Array
     sizes: Array  # the scale of each coordinate
-    forced: bool = False
+    forcing: Forcing | None = None
+
+    @property
+    def forced(self) -> bool:
+        return self.forcing is not None
 
     @property
     def extra(self) -> int:
@@ -61,33 +76,88 @@ class Orbit:
         """`u`, or a direction like it, on another mesh."""
         return self.join(self.mesh.interpolate(self.values(u), mesh.times), u[-self.extra :])
 
+    def free(self, u: Array) -> Array:
+        return u[len(u) - len(self.field.free) :]
+
+    def placed(self, u: Array) -> Self:
+        """With the breaks of its mesh where the parameters in `u` put them."""
+        if self.forcing is None or self.forcing.breaks is None:
+            return self
+        return self.on(self.mesh.warped(self.forcing.breaks(self.free(u))))
+
+    def period_slopes(self, u: Array) -> Array:
+        """Of a forced cycle's period, by the free parameters."""
+        assert self.forcing is not None
+        slopes = np.zeros(len(self.field.free))
+        for k, step, (ahead, behind) in self._differences(u):
+            slopes[k] = (self.forcing.period(self.free(ahead)) - self.forcing.period(self.free(behind))) / (2 * step)
+        return slopes
+
+    def _differences(self, u: Array) -> list[tuple[int, float, list[Array]]]:
+        """For each parameter that sets the timing: its place, a step, and `u` moved by that both ways."""
+        found = []
+        for k, least in self.forcing.timing if self.forcing else ():
+            step = _DIFFERENCE * max(abs(self.free(u)[k]), least)
+            shift = step * np.eye(1, len(u), len(u) - len(self.field.free) + k)[0]
+            found.append((k, step, [u + shift, u - shift]))
+        return found
+
     @cached_property
     def _widths(self) -> Array:
         return np.repeat(self.mesh.widths, self.mesh.degree)[:, None]
 
-    def _evaluate(self, u: Array, delayed: Array) -> tuple[Array, Array]:
-        """The rates and their Jacobians, in scaled states."""
-        field, n = self.field, self.field.n
+    def _inputs(self, u: Array, delayed: Array) -> Array:
+        period = self.period(u) if self.forcing is None else self.forcing.period(self.free(u))
         # A hair early, as an interval's last point is its right end, where the forcing may switch.
-        times = (self.mesh.times - _EARLY) * self.period(u)
-        z = field.inputs(self.values(u), delayed, u[len(u) - len(field.free) :], times)
-        rates, jacobians = field.linearise_logged(z, self.logged)
+        return self.field.inputs(self.values(u), delayed, self.free(u), (self.mesh.times - _EARLY) * period)
+
+    def _evaluate(self, u: Array, z: Array) -> tuple[Array, Array]:
+        """The rates and their Jacobians at the inputs `z`, in scaled states."""
+        n = self.field.n
+        rates, jacobians = self.field.linearise_logged(z, self.logged)
+        if self.forcing is not None and self.forcing.pulses:
+            self._jump(u, z, rates[:, :n], jacobians[:, :n])
         return rates[:, :n] / self.sizes, jacobians[:, :n] * self._ratios
+
+    def _jump(self, u: Array, z: Array, rates: Array, jacobians: Array) -> None:
+        """In each pulse's interval, put the constant rates that make the jump, and their derivatives by its start."""
+        assert self.forcing is not None
+        n, degree, logged = self.field.n, self.mesh.degree, self.logged
+        for interval, pulse in zip(np.flatnonzero(self.mesh.pulsed), self.forcing.pulses, strict=True):
+            before, rows = z[None, interval * degree - 1], slice(interval * degree, (interval + 1) * degree)
+            after, slopes = (part[0, :n] for part in pulse.linearise_logged(before, logged))
+            duration = self.period(u) * self.mesh.widths[interval]  # a logged state comes as after/before
+            rates[rows] = np.where(logged, np.log(after), after - before[0, :n]) / duration
+            own = np.eye(*slopes.shape)
+            jacobians[rows] = np.where(logged[:, None], slopes / after[:, None], slopes - own) / duration
 
     @cached_property
     def _ratios(self) -> Array:
         return np.concatenate([self.sizes, np.ones(len(self.field.free))])[self.field.spread] / self.sizes[:, None]
 
     def _assemble(self, u: Array, rates: Array, jacobians: Array, lags: Any = None) -> Linearised:
-        period, width = self.period(u), self.field.n + self.field.delayed
-        residual = self.mesh.increments(self.values(u)) / self.sizes - period * self._widths * rates
+        mesh, period, width = self.mesh, self.period(u), self.field.n + self.field.delayed
+        residual = mesh.increments(self.values(u)) / self.sizes - period * self._widths * rates
         columns = np.concatenate([rates[:, :, None], period * jacobians[:, :, width:]], axis=2)
+        if mesh.breaks:  # a jump does not grow with the period
+            columns[np.repeat(mesh.pulsed, mesh.degree), :, 0] = 0.0
         return Linearised(
-            residual.ravel(), rates, period * jacobians[:, :, :width], -self._widths[:, :, None] * columns, lags
+            mesh, residual.ravel(), rates, period * jacobians[:, :, :width], -self._widths[:, :, None] * columns, lags
         )
 
+    def equations(self, u: Array) -> Linearised:
+        """On this mesh and at these times, whatever the parameters do to them."""
+        return self._assemble(u, *self._evaluate(u, self._inputs(u, np.empty((1, 0)))))
+
     def linearise(self, u: Array) -> Linearised:
-        return self._assemble(u, *self._evaluate(u, np.empty((1, 0))))
+        return _linearise(self, u.tobytes())
+
+    def linearise_anew(self, u: Array) -> Linearised:
+        at = self.placed(u).equations(u)
+        for k, step, ends in self._differences(u):
+            ahead, behind = (self.placed(end).equations(end).residual for end in ends)
+            at.columns[:, :, 1 + k] = ((ahead - behind) / (2 * step)).reshape(at.rates.shape)
+        return at
 
     def solve(self, at: Linearised, scale: Array, borders: Array, right: Array) -> tuple[Array, float, float]:
         """One solution for each column of `right`, with the sign and log of the determinant."""
@@ -96,41 +166,25 @@ class Orbit:
         return solution * scale, sign, log_size
 
     def _solve_scaled(self, at: Linearised, columns: Array, borders: Array, right: Array) -> tuple[Array, float, float]:
-        derivative = self.mesh.scheme.derivative[1:]
-        return condensation.solve_periodic(derivative, self.mesh.widths, at.jacobians, columns, borders, right)
+        mesh = at.mesh
+        derivative = mesh.scheme.derivative[1:]
+        return condensation.solve_periodic(derivative, mesh.widths, mesh.pulsed, at.jacobians, columns, borders, right)
 
     def floquet(self, at: Linearised, period: float) -> Floquet:
         if not np.isfinite(at.jacobians).all():
             raise ConvergenceError("the Jacobian is not finite")
-        multipliers, trivial, noise = self._multipliers(at)
+        found = self._multipliers(at)
+        multipliers = found.multipliers
         for root in self.field.artificial:
             multipliers = np.delete(multipliers, np.abs(multipliers - np.exp(root * period)).argmin())
         order = np.lexsort((-multipliers.imag, -np.abs(multipliers)))
-        return Floquet(multipliers[order], np.nan if self.forced else np.nan_to_num(trivial), noise)
+        return found._replace(multipliers=multipliers[order])
 
-    def _multipliers(self, at: Linearised) -> tuple[Array, float, float]:
-        mesh = self.mesh
-        flow = at.rates[mesh.degree - 1 :: mesh.degree]
-        flow = np.zeros(flow.shape) if self.forced else flow / (np.linalg.norm(flow, axis=1, keepdims=True) + TINY)
-        product, log_factor, trivial = condensation.monodromy(
-            mesh.scheme.derivative[1:], mesh.widths, at.jacobians, flow
-        )
-        matrix, factor = product[:, :-1], np.exp(min(log_factor, 700.0))
-        if not np.isfinite(matrix).all():
-            raise ConvergenceError("the monodromy matrix is not finite")
-        if not self.forced:
-            matrix = across(matrix, flow[-1])
-        return (
-            np.linalg.eigvals(matrix).astype(complex) * factor,
-            trivial,
-            _MULTIPLIER_NOISE + PRODUCT_ROUNDING * factor * (len(matrix) > 1),
-        )
+    def _multipliers(self, at: Linearised) -> Floquet:
+        return ordinary_multipliers(at.mesh, at.jacobians, None if self.forced else at.rates)
 
 
-def across(matrix: Array, direction: Array) -> Array:
-    """`matrix` on the complement of the unit vector `direction`, which it maps to a multiple of itself."""
-    normal = direction.copy()
-    normal[0] += 1.0 if normal[0] >= 0 else -1.0
-    normal *= np.sqrt(2 / (normal @ normal))
-    reflected = matrix - np.outer(normal, normal @ matrix)
-    return (reflected - np.outer(reflected @ normal, normal))[1:, 1:]
+@lru_cache(maxsize=2)
+def _linearise(orbit: Orbit, unknowns: bytes) -> Linearised:
+    """A cycle's error and its multipliers are asked for in turn, and need the same equations."""
+    return orbit.linearise_anew(np.frombuffer(unknowns).copy())

@@ -17,8 +17,10 @@ from scipy.sparse import linalg as sparse_linalg
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
 from continuation.field import Field
-from continuation.mesh import Mesh
-from continuation.orbit import Linearised, Orbit, across
+from continuation.floquet import Floquet
+from continuation.logs import to_states
+from continuation.mesh import SAME_TIME, Mesh
+from continuation.orbit import Forcing, Linearised, Orbit
 from continuation.tolerances import PRODUCT_ROUNDING, TINY
 from delay.pseudospectral import eigenvalues
 
@@ -42,36 +44,72 @@ class Lags(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DelayOrbit(Orbit):
-    def linearise(self, u: Array) -> Linearised:
-        field, mesh, n = self.field, self.mesh, self.field.n
-        values, period, sources = self.values(u), self.period(u), field.code.sources
-        outputs, gradients = field.linearise_steady(np.concatenate([np.ones(n), u[len(u) - len(field.free) :]]))
+    varying: bool = False  # whether the delays change along the cycle
+
+    def equations(self, u: Array) -> Linearised:
+        field, n, period = self.field, self.field.n, self.period(u)
+        if self.varying:
+            return self._with_varying_delays(u)
+        outputs, gradients = field.linearise_steady(np.concatenate([np.ones(n), self.free(u)]))
         delays, width = outputs[n : n + field.delayed], n + field.delayed
-        if not (np.isfinite(u).all() and 0 <= delays.min() <= delays.max() < _MOST_PERIODS * period):
-            raise ConvergenceError("a delay is negative, or the period has collapsed")
-        interval, place = mesh.locate(mesh.times[:, None] - delays / period)
-        lags = Lags(interval[:, :, None] * mesh.degree + np.arange(mesh.degree + 1), mesh.scheme.basis(place))
-        around = values[(lags.nodes - 1) % len(values), sources[:, None]]
-        slopes = (mesh.scheme.basis(place, derivative=True) * around).sum(axis=2) / mesh.widths[
-            interval % len(mesh.widths)
-        ]
-        at = self._assemble(u, *self._evaluate(u, (lags.weights * around).sum(axis=2)), lags)
+        lags, past, slopes = self._past(u, delays)
+        at = self._assemble(u, *self._evaluate(u, self._inputs(u, past)), lags)
         # The delayed time s - delay/period moves with the period, and with any parameter in the delay.
         shifts = np.column_stack([delays / period**2, -gradients[n:width, width:] / period])
-        moved = (at.jacobians[:, :, n:] * (slopes / self.sizes[sources])[:, None, :]) @ shifts
+        moved = (at.jacobians[:, :, n:] * slopes[:, None, :]) @ shifts
         return at._replace(columns=at.columns - self._widths[:, :, None] * moved)
+
+    def _past(self, u: Array, delays: Array) -> tuple[Lags, Array, Array]:
+        """The delayed states at each point, with their scaled slopes."""
+        mesh, values, period, sources = self.mesh, self.values(u), self.period(u), self.field.code.sources
+        if not (np.isfinite(u).all() and 0 <= delays.min() <= delays.max() < _MOST_PERIODS * period):
+            raise ConvergenceError("a delay is negative, or the period has collapsed")
+        # An interval that ends where the past jumps must see it before the jump.
+        early = 2 * SAME_TIME if mesh.pulsed.any() else 0.0
+        interval, place = mesh.locate(mesh.times[:, None] - early - delays / period)
+        lags = Lags(interval[:, :, None] * mesh.degree + np.arange(mesh.degree + 1), mesh.scheme.basis(place))
+        around = values[(lags.nodes - 1) % len(values), sources[:, None]]
+        rises = (mesh.scheme.basis(place, derivative=True) * around).sum(axis=2)
+        slopes = rises / mesh.widths[interval % len(mesh.widths)] / self.sizes[sources]
+        return lags, (lags.weights * around).sum(axis=2), slopes
+
+    def _with_varying_delays(self, u: Array) -> Linearised:
+        """A delayed state y = x(t - d) changes by dx(t - d) - x'(t - d) dd, and dd may itself hold delayed states."""
+        field, n, period = self.field, self.field.n, self.period(u)
+        width, sources = n + field.delayed, field.code.sources
+        logged = self.logged[field.spread[:width]]
+        past = self.values(u)[:, sources]
+        nested = ((field.code.rows >= n) & (field.code.columns >= n) & (field.code.columns < width)).any()
+        for depth in range(field.delayed if nested else 1, 0, -1):  # each round settles one level of nesting
+            z = self._inputs(u, past)
+            outputs, gradients = field.linearise_logged(z, self.logged)
+            delays = outputs[:, n:width] if depth == 1 else np.abs(outputs[:, n:width])
+            lags, past, slopes = self._past(u, delays)
+        at = self._assemble(u, *self._evaluate(u, self._inputs(u, past)), lags)
+        units = np.where(logged, to_states(z[:, :width], logged), 1.0) * self.sizes[field.spread[:width]]
+        pulls = -slopes[:, :, None] / period * gradients[:, n:width]  # on each y, by way of its delay
+        pulls[:, :, :width] *= units[:, None, :]
+        by_past = at.jacobians[:, :, n:]
+        if nested:
+            by_past = by_past @ np.linalg.inv(np.eye(field.delayed) - pulls[:, :, n:width])
+        moved = by_past @ np.concatenate([(slopes * delays / period**2)[:, :, None], pulls[:, :, width:]], axis=2)
+        return at._replace(
+            jacobians=np.concatenate([at.jacobians[:, :, :n] + by_past @ pulls[:, :, :n], by_past], axis=2),
+            columns=at.columns - self._widths[:, :, None] * moved,
+        )
 
     def _entries(self, at: Linearised) -> tuple[Array, Array, Array, Array]:
         """The linearised equations, as row, node, state and value of each entry."""
-        mesh, n, degree = self.mesh, self.field.n, self.mesh.degree
+        mesh, n, degree = at.mesh, self.field.n, at.mesh.degree
         points = np.arange(len(mesh.times))[:, None, None]
         states, rows = np.arange(n), points * n + np.arange(n)[:, None]
-        weighted = -self._widths[:, :, None] * at.jacobians
+        weighted = -np.repeat(mesh.widths, degree)[:, None, None] * at.jacobians
+        own = np.where(mesh.pulsed[points // degree], points // degree * degree, points + 1)
         derivative = np.tile(mesh.scheme.derivative[1:], (len(mesh.widths), 1))[:, None, :]
         equations, delayed = np.nonzero(weighted[:, :, n:].any(axis=0))
         parts = [
             (rows, points // degree * degree + np.arange(degree + 1), states[:, None], derivative),
-            (rows, points + 1, states, weighted[:, :, :n]),
+            (rows, own, states, weighted[:, :, :n]),
             (
                 rows[:, equations],
                 at.lags.nodes[:, delayed],
@@ -98,7 +136,7 @@ class DelayOrbit(Orbit):
         weighted = np.vstack([right[:size], _BORDER_WEIGHT * right[size:]])
         return factors.solve(weighted).T, float(sign), float(np.log(np.abs(pivots)).sum())
 
-    def _multipliers(self, at: Linearised) -> tuple[Array, float, float]:
+    def _multipliers(self, at: Linearised) -> Floquet:
         """The monodromy operator acts on the state at time 0 and the history of the delayed states alone."""
         row, node, state, value = self._entries(at)
         n, size, count = self.field.n, len(at.residual), len(self.mesh.times)
@@ -123,21 +161,32 @@ class DelayOrbit(Orbit):
         flow /= np.linalg.norm(flow) + TINY
         if history <= _DENSE_HISTORY:
             operator = advance(np.eye(history))
-            multipliers = eigenvalues(operator if self.forced else across(operator, flow))
+            multipliers = eigenvalues(operator if self.forced else _across(operator, flow))
         else:
             multipliers = _leading(lambda past: (image := advance(past)) - flow * (flow @ image), history)
         multipliers = multipliers[np.argsort(-np.abs(multipliers))]
         moduli = np.abs(multipliers)
         cut = min(0.3, moduli[min(n + _KEPT_MULTIPLIERS, len(moduli)) - 1]) if len(moduli) else 0.0
-        return (
+        return Floquet(
             multipliers[moduli >= cut],
-            float(flow @ advance(flow)),
+            np.nan if self.forced else float(np.nan_to_num(flow @ advance(flow))),
             _MULTIPLIER_NOISE + PRODUCT_ROUNDING * moduli.max(initial=0.0),
         )
 
 
-def orbit_of(field: Field, mesh: Mesh, logged: Array, forced: bool) -> Orbit:
-    return (DelayOrbit if field.delayed else Orbit)(field, mesh, logged, np.ones(field.n), forced)
+def orbit_of(field: Field, mesh: Mesh, logged: Array, forcing: Forcing | None, varying: bool = False) -> Orbit:
+    if field.delayed:
+        return DelayOrbit(field, mesh, logged, np.ones(field.n), forcing, varying)
+    return Orbit(field, mesh, logged, np.ones(field.n), forcing)
+
+
+def _across(matrix: Array, direction: Array) -> Array:
+    """`matrix` on the complement of the unit vector `direction`, which it maps to a multiple of itself."""
+    normal = direction.copy()
+    normal[0] += 1.0 if normal[0] >= 0 else -1.0
+    normal *= np.sqrt(2 / (normal @ normal))
+    reflected = matrix - np.outer(normal, normal @ matrix)
+    return (reflected - np.outer(reflected @ normal, normal))[1:, 1:]
 
 
 def _factorise(matrix: sparse.csc_array, ordering: str = "COLAMD") -> sparse_linalg.SuperLU:

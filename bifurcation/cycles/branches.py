@@ -8,37 +8,36 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.cycles.cycle import Cycle
-from bifurcation.cycles.orbits import PERIOD, C, CycleList, cycle_system, make_cycle, system_of_cycle
-from bifurcation.cycles.systems.cycles import SMALL_AMPLITUDE, CycleEnd, CycleSystem
+from bifurcation.cycles.junctions import (
+    FIRST_STEPS,
+    close_at_doubling,
+    close_at_hopf,
+    doubled,
+    hopf_start,
+    leave,
+    point_as_cycle,
+)
+from bifurcation.cycles.orbits import PERIOD, CycleList, cycle_system, system_of_cycle
+from bifurcation.cycles.systems.cycles import CycleEnd, CycleSystem
+from bifurcation.cycles.timing import require_cyclic
 from bifurcation.errors import ConvergenceError, ModelError, announce
 from bifurcation.model.arguments import require
-from bifurcation.model.compiled import characteristic_of, field_of
 from bifurcation.model.model import moved
-from bifurcation.model.sizes import sizes_at
 from bifurcation.model.specification import number
 from bifurcation.model.vary import Ranges, Vary
 from bifurcation.runtime import numerical
 from bifurcation.steady.branch import Branch
-from bifurcation.steady.points import CYCLES, Kind, PointNote, SpecialPoint, steady_point
-from bifurcation.steady.systems.curves import HopfSystem
-from bifurcation.steady.systems.equilibria import EquilibriumSystem
-from continuation.arrays import Array
-from continuation.floquet import Floquet
+from bifurcation.steady.points import CYCLES, Kind, PointNote, SpecialPoint
 from continuation.follower import Path, follow, follow_both_ways
-from continuation.logs import to_coordinates, to_states
-from continuation.mesh import FEWEST_INTERVALS, Mesh
+from continuation.logs import to_coordinates
 from continuation.outcomes import End
-from continuation.system import TIGHT_TOLERANCE, Ending, Event, Node, correct, first_node
+from continuation.system import Ending, Node, correct, first_node
 from continuation.tolerances import SAME_POINT, ZERO_STATE
-from delay.normal_form import Expansion
-from delay.roots import spectrum_of
 
 PERIOD_GROWTH = 50  # the default max_period, as a multiple of the starting period
 MAX_STEPS = 1500
-_SWITCH_STEPS = (0.02, 0.005, 0.001)
 _HOPF_KINDS = (Kind.HOPF, Kind.GENERALIZED_HOPF)
 _STANDS_STILL = 1e-7  # of the range; the follower's tolerance
-_UNMOVED = 1e-9  # of the widest swing; the error of an eigenvector
 _ENTERS = 1e-8  # of the null vector's size; above the error of the bordered solve
 
 
@@ -54,6 +53,7 @@ def continue_cycles(start: SpecialPoint | Cycle, vary: Ranges, max_period: float
         raise ModelError(f"no branch of cycles starts at a {start.kind}; give a Hopf point")
     if PointNote.NO_FEASIBLE_CYCLES.among(start.notes):
         raise ModelError(f"{PointNote.NO_FEASIBLE_CYCLES.text()}; choose a Hopf point on a branch where it is not zero")
+    require_cyclic(start.model)
     varied = Vary.parse(start.model, vary, 1)
     branch = cycle_branch(replace(start, model=varied.holding(start.model)), varied, max_period)
     announce(branch.notes)
@@ -66,22 +66,24 @@ def cycle_branch(start: SpecialPoint | Cycle, vary: Vary, max_period: float | No
     max_period = PERIOD_GROWTH * period if max_period is None else number("max_period", max_period)
     if max_period <= period and start.model.numeric.period is None:
         raise ModelError(f"max_period is {max_period:g}, but the branch starts with the period {period:g}")
-    limit = max_period if start.model.numeric.period is None else np.inf
     if isinstance(start, SpecialPoint) and kind in _HOPF_KINDS:
-        system, u, wave = hopf_start(CycleSystem, start, vary, limit)
-        rows = _one_way(start, vary, leave(system, u, wave, SMALL_AMPLITUDE * 0.3 ** np.arange(5)), CycleEnd.FROM_HOPF)
-        rows.extend(0, point_as_cycle(start, system.orbit.logged), replace(start, varied=tuple(vary)))
+        system, u, wave = hopf_start(CycleSystem, start, vary, max_period)
+        origin = point_as_cycle(start, system.orbit.logged)
+        rows = _one_way(start, vary, leave(system, u, wave, FIRST_STEPS, origin), CycleEnd.FROM_HOPF)
+        rows.extend(0, origin, replace(start, varied=tuple(vary)))
     elif isinstance(start, SpecialPoint) and kind in (Kind.PERIOD_DOUBLING, Kind.CYCLE_BRANCH_POINT):
-        rows = _switch(start, vary, limit)
+        rows = _switch(start, vary, max_period)
     else:
         cycle = start if isinstance(start, Cycle) else start.cycle
         assert cycle is not None
-        system, u = system_of_cycle(CycleSystem, replace(cycle, model=start.model), vary, limit)
+        system, u = system_of_cycle(CycleSystem, replace(cycle, model=start.model), vary, max_period)
         rows = CycleList(follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS), start.model, vary)
     for end in (0, -1):
         ending = rows.ends[end]
         if ending.kind is CycleEnd.AT_HOPF:
-            _close_at_hopf(rows, end)
+            close_at_hopf(rows, end)
+        elif ending.kind is CycleEnd.HALVED:
+            close_at_doubling(rows, end)
         elif ending.kind is End.STALLED and _is_homoclinic(rows.cycles[:: -1 if end else 1], vary):
             rows.ends[end] = Ending(CycleEnd.HOMOCLINIC)
         elif ending.kind is End.BOUND and ending.name == PERIOD:
@@ -98,37 +100,6 @@ def _is_homoclinic(cycles: Sequence[Cycle], vary: Vary) -> bool:
     )
 
 
-def hopf_start(kind: type[C], point: SpecialPoint, vary: Vary, max_period: float) -> tuple[C, Array, Array]:
-    """The system, the Hopf point as a cycle of no amplitude, and the direction in which cycles leave it."""
-    model, x, frequency = point.model, point.vector, float(point.frequency or 0.0)
-    field, mesh = field_of(model), Mesh.uniform(FEWEST_INTERVALS)
-    logged = model.structure.sign_keeping & (x > 0)
-    q = Expansion(field, x, sizes_at(model, field, x)).null_vectors(1j * frequency)[0]
-    wave = (np.exp(2j * np.pi * mesh.times)[:, None] * q / np.where(logged, x, 1.0)).real
-    values = np.tile(to_coordinates(x, logged), (len(wave), 1))
-    system, u = cycle_system(kind, model, vary, mesh, values, logged, 2 * np.pi / frequency, max_period)
-    swing = np.abs(wave).max(axis=0)
-    system.pinned = system.pinned & (swing < _UNMOVED * system.orbit.sizes * (swing / system.orbit.sizes).max())
-    return system, u, system.orbit.join(wave, np.zeros(system.orbit.extra))
-
-
-def leave(system: C, u: Array, direction: Array, lengths: Sequence[float] | Array) -> Node[C] | None:
-    """The first cycle along `direction` from the singular point `u`; None if such cycles lie outside the range."""
-    direction, outside = direction / system.norm(direction), False
-    for length in lengths:
-        guess = u + length * direction
-        try:
-            node = correct(system.centred(system.orbit, guess), guess, direction, TIGHT_TOLERANCE)
-            outside = any(not limit.low <= node.u[limit.unknown] <= limit.high for limit in system.limits)
-            if not outside and system.norm(node.u - guess) < 2 * length:
-                return node.system.renew(node)
-        except ConvergenceError:
-            continue
-    if outside:
-        return None
-    raise ConvergenceError("no cycle was found next to the starting point, which may be degenerate")
-
-
 def _outside_range(start: SpecialPoint) -> ConvergenceError:
     return ConvergenceError(f"the cycles from this {start.kind} lie outside the range; widen it on the other side")
 
@@ -140,44 +111,30 @@ def _one_way(start: SpecialPoint, vary: Vary, node: Node | None, origin: CycleEn
     return CycleList(Path(path.nodes, path.events, (Ending(origin), *path.ends)), start.model, vary)
 
 
-def point_as_cycle(point: SpecialPoint, logged: Array) -> Cycle:
-    """A Hopf point as the cycle of no amplitude that ends a branch."""
-    model, x, frequency = point.model, point.vector, float(point.frequency or 0.0)
-    roots, period = spectrum_of(field_of(model), characteristic_of(model, x), 6).values, 2 * np.pi / frequency
-    for target in (1j * frequency, -1j * frequency):
-        roots = np.delete(roots, np.abs(roots - target).argmin())
-    floquet = Floquet(np.append(np.exp(np.minimum(roots.real * period, 700) + 1j * roots.imag * period), 1.0), 1.0, 0.0)
-    mesh = Mesh.uniform(FEWEST_INTERVALS)
-    return make_cycle(
-        model, mesh, np.tile(to_coordinates(x, logged), (len(mesh.times), 1)), logged, period, floquet, 0.0, True
-    )
-
-
 def _switch(start: SpecialPoint, vary: Vary, max_period: float) -> CycleList:
     """The doubled cycles of a period doubling, or the other branch of a branch point."""
     assert start.cycle is not None
     cycle, doubling = replace(start.cycle, model=start.model), start.kind == Kind.PERIOD_DOUBLING
     if doubling:
-        twice = np.tile(cycle.coordinates, (2, 1))
-        cycle = replace(cycle, mesh=cycle.collocation.repeated(2).edges, coordinates=twice, period=2 * cycle.period)
-        cycle = replace(cycle, multipliers=cycle.multipliers**2)
+        cycle = doubled(cycle)
     elif start.varied != tuple(vary):
         raise ModelError(f"this branch point was found in {start.varied[0]}; switch branches in that parameter")
     system, u = system_of_cycle(CycleSystem, cycle, vary, max_period)
     invariant, system.pinned = system.pinned, np.zeros_like(system.pinned)
-    old = np.eye(1, len(u), len(u) - 1)[0] if doubling or start.tangent is None else start.tangent
+    known = not doubling and start.tangent is not None and len(start.tangent) == len(u)
+    old = start.tangent if known and start.tangent is not None else np.eye(1, len(u), len(u) - 1)[0]
     # With the old branch shut out, the matrix is singular, and any right side gives its null vector.
     null = system.bordered(u, [old * system.metric], np.cos(np.arange(len(u) - 2) ** 2.0))[0][0]
     values = system.orbit.values(null)
     entering = invariant & (np.abs(values).max(axis=0) > _ENTERS * system.orbit.sizes * system.norm(null))
     values[:, invariant & ~entering], system.pinned = 0.0, invariant & ~entering
     if doubling:
-        rows = _one_way(start, vary, leave(system, u, null, _SWITCH_STEPS), CycleEnd.FROM_DOUBLING)
+        rows = _one_way(start, vary, leave(system, u, null, FIRST_STEPS, cycle), CycleEnd.FROM_DOUBLING)
     elif (entering & system.orbit.field.positive).any():
-        node = leave(system, u, null * np.sign(values[:, entering].sum()), _SWITCH_STEPS)
+        node = leave(system, u, null * np.sign(values[:, entering].sum()), FIRST_STEPS, cycle)
         rows = _one_way(start, vary, node and _in_logs(node, start, vary, max_period), CycleEnd.FROM_BRANCH_POINT)
     else:
-        return _both_sides(start, cycle, vary, [leave(system, u, side * null, _SWITCH_STEPS) for side in (1, -1)])
+        return _both_sides(start, cycle, vary, [leave(system, u, side * null, FIRST_STEPS, cycle) for side in (1, -1)])
     rows.extend(0, cycle, None)
     return rows
 
@@ -209,26 +166,6 @@ def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Vary, nodes: Sequence[N
             rows.extend(0, extra, points.get(row))
         rows.ends[0], rows.notes = other.ends[-1], rows.notes + other.notes
     return rows
-
-
-def mean_state(cycle: Cycle) -> Array:
-    return to_states(cycle.collocation.weights @ cycle.coordinates, cycle.logged)
-
-
-def _close_at_hopf(rows: CycleList, end: int) -> None:
-    """Solve for the Hopf point on which the branch has all but closed."""
-    last, (name, (low, high)) = rows.cycles[end], next(iter(rows.vary.items()))
-    u = HopfSystem.unknowns(mean_state(last), 2 * np.pi / last.period, np.array([last.parameters[name]]))
-    try:
-        u = HopfSystem(last.model, rows.vary, u).isolated(u)
-    except ConvergenceError:
-        rows.notes.append("the cycles shrink to a point that could not be refined as a Hopf point")
-        return
-    if low <= u[-1] <= high:
-        frequency, place = np.sqrt(u[-2]), np.delete(u, -2)
-        node = Node(EquilibriumSystem(last.model, rows.vary, place), place, place)
-        point = steady_point(Event("hopf", node, 1j * frequency))
-        rows.extend(end, point_as_cycle(point, last.logged), point)
 
 
 def cycles_of_hopf_points(points: Sequence[SpecialPoint], vary: Vary, notes: list[str]) -> Iterator[Branch]:

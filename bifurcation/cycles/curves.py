@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.cycles.branches import MAX_STEPS, PERIOD_GROWTH, hopf_start, leave, point_as_cycle
+from bifurcation.cycles.branches import MAX_STEPS, PERIOD_GROWTH
+from bifurcation.cycles.junctions import close_on_hopf_curve, hopf_start, leave, point_as_cycle
 from bifurcation.cycles.orbits import CycleList, system_of_cycle
 from bifurcation.cycles.systems.curves import CycleCurveSystem
 from bifurcation.cycles.systems.cycles import CycleEnd
@@ -17,16 +18,13 @@ from bifurcation.steady.continuation import curve_unknowns
 from bifurcation.steady.points import Kind, SpecialPoint
 from bifurcation.steady.systems.curves import HopfSystem
 from continuation.follower import Path, follow, follow_both_ways
+from continuation.outcomes import End
 from continuation.system import Ending, first_node
 
 _FIRST_AMPLITUDES = (0.05, 0.015, 0.15, 0.005)  # the multiplier senses the fold only as the amplitude squared
 
 
 def continue_cycle_curve(point: SpecialPoint, vary: Vary) -> Branch:
-    if point.model.structure.delayed:
-        raise ModelError(
-            "curves of cycle bifurcations are for ODEs only; a memory kernel, erlang(), can stand in for the delay"
-        )
     if point.kind == Kind.CYCLE_BRANCH_POINT:
         raise ModelError("a branch point of cycles cannot be continued; folds, period doublings and torus points can")
     point = replace(point, model=vary.holding(point.model))
@@ -47,9 +45,16 @@ def continue_cycle_curve(point: SpecialPoint, vary: Vary) -> Branch:
         path = follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS)
     rows = CycleList(path, point.model, vary)
     rows.cycles = [replace(cycle, stable=False) for cycle in rows.cycles]
-    rows.ends = [Ending(CycleEnd.AT_EQUILIBRIUM) if end.kind is CycleEnd.AT_HOPF else end for end in rows.ends]
     stable = [node.system.otherwise_stable(node) for node in path.nodes]
     if point.cycle is None:
         rows.extend(0, point_as_cycle(point, system.orbit.logged), point)
         stable.insert(0, stable[0])
+    for end in (0, -1):
+        node = path.nodes[end]
+        shrinking = rows.ends[end].kind is End.STALLED and node.system.amplitude(node)[0] < max(_FIRST_AMPLITUDES)
+        if rows.ends[end].kind is CycleEnd.AT_HOPF:
+            rows.ends[end], shrinking = Ending(CycleEnd.AT_EQUILIBRIUM), True
+        if shrinking and not system.orbit.forced and close_on_hopf_curve(rows, end, system.kind):
+            rows.ends[end] = Ending(CycleEnd.AT_EQUILIBRIUM)
+            stable.insert(len(stable) if end else 0, stable[end])
     return rows.branch(system.kind, max_period, stable)

@@ -18,7 +18,7 @@ from bifurcation.results.tables import Table, joined, show
 from bifurcation.results.values import expression
 from bifurcation.steady.solutions import Solution
 from continuation.arrays import Array
-from continuation.mesh import Mesh
+from continuation.mesh import PULSE_WIDTH, Mesh
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,10 +55,20 @@ class Cycle(Solution):
     @property
     def times(self) -> Array:
         """One whole period, finer where the orbit moves fast."""
-        count = len(self.mesh) - 1
-        return self.period * np.interp(
-            np.linspace(0, count, count * _SAMPLES_PER_INTERVAL + 1), range(count + 1), self.mesh
-        )
+        widths = np.diff(self.mesh)[:, None]
+        shares = self.mesh[:-1, None] + widths * np.arange(_SAMPLES_PER_INTERVAL) / _SAMPLES_PER_INTERVAL
+        if self.model.structure.events:  # a pulse has one time just before it, and one just after
+            pulsed = widths[:, 0] < 2 * PULSE_WIDTH
+            shares[pulsed] = self.mesh[:-1][pulsed, None] - widths[pulsed]
+            shares[1:, 0] += (widths[:, 0] * pulsed)[:-1]
+        return self.period * np.append(np.unique(shares), 1.0)
+
+    @property
+    def nontrivial_multipliers(self) -> Array:
+        """Without the one that a cycle of an unforced model has at 1."""
+        if self.model.numeric.period is not None:
+            return self.multipliers
+        return np.delete(self.multipliers, np.abs(np.abs(self.multipliers - 1) - self.trivial_error).argmin())
 
     def __getitem__(self, name: str) -> Array:
         return self.sample(name, self.times)

@@ -7,12 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from bifurcation.cycles.cycle import Cycle, along
-from bifurcation.cycles.systems.cycles import MESH_TOLERANCE, CycleSystem
-from bifurcation.errors import ModelError
-from bifurcation.language import graph
+from bifurcation.cycles.audit import unexplained_changes
+from bifurcation.cycles.cycle import Cycle
+from bifurcation.cycles.extremes import extremes
+from bifurcation.cycles.systems.collocation import MESH_TOLERANCE
+from bifurcation.cycles.systems.cycles import CycleSystem
+from bifurcation.cycles.timing import emptied, forcing_of, pulse_fields, turns_of
 from bifurcation.language.names import Names
-from bifurcation.model import forcing
 from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model, moved, state_names
 from bifurcation.model.sizes import invariant_zeros, sizes_at
@@ -20,7 +21,7 @@ from bifurcation.model.vary import Vary
 from bifurcation.results.values import named
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.paths import SETTINGS, remarks, special_events, unfinished
-from bifurcation.steady.points import Kind, SpecialPoint
+from bifurcation.steady.points import CYCLES, Kind, SpecialPoint
 from continuation.arrays import Array
 from continuation.floquet import Floquet
 from continuation.follower import Path
@@ -33,7 +34,6 @@ from delay.orbit import orbit_of
 
 C = TypeVar("C", bound=CycleSystem)
 PERIOD = "the period"  # the name of its limit, which no parameter can have
-_ZOOM = np.linspace(-1, 1, 9)[:, None]
 
 
 def cycle_system(
@@ -47,33 +47,33 @@ def cycle_system(
     max_period: float = np.inf,
 ) -> tuple[C, Array]:
     """The system for cycles of `model` near these values, and its unknowns there."""
-    structure, field = model.structure, field_of(model, list(vary))
-    if structure.period is not None:
-        for leaf in graph.inputs_of([structure.period]):
-            if (name := list(model.parameters)[leaf.data[1]]) in vary:
-                raise ModelError(
-                    f"{name} sets the forcing period and cannot vary; measure time in forcing periods instead"
-                )
-        forcing.require_periodic(model)
-        broken = mesh.broken(_breaks(model, vary, period))
-        mesh, values = (
-            broken,
-            values if np.array_equal(mesh.edges, broken.edges) else mesh.interpolate(values, broken.times),
-        )
-    orbit = orbit_of(field, mesh, logged, model.numeric.period is not None)
+    field, forcing = field_of(model, list(vary)), None
+    if model.numeric.period is not None:
+        forcing, breaks = forcing_of(model, vary, period)
+        broken = mesh.broken(breaks)
+        values = values if np.array_equal(mesh.edges, broken.edges) else mesh.interpolate(values, broken.times)
+        mesh, plain = broken, logged & emptied(model, vary, to_states(values.max(axis=0), logged) + TINY)
+        values, logged = to_states(values, plain), logged & ~plain
+    orbit = orbit_of(field, mesh, logged, forcing, model.structure.state_dependent)
     u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
     largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), TINY * logged)
     sizes = sizes_at(model, field, largest, vary)
     ruler = Ruler.of(largest, sizes, field.positive, list(vary.values()))
-    limits = [*vary.limits, Limit(-orbit.extra, 0.0, max_period, PERIOD)]
-    return kind(orbit, u, ruler, limits, state_names(model), invariant_zeros(field, largest, sizes)), u
+    limits = [*vary.limits, Limit(-orbit.extra, 0.0, np.inf if forcing else max_period, PERIOD)]
+    system = kind(orbit, u, ruler, limits, state_names(model), absent_states(model, vary, largest, sizes))
+    system.turns = turns_of(model, period) if forcing else 0
+    return system, u
 
 
-def _breaks(model: Model, vary: Vary, period: float) -> tuple[float, ...]:
-    """Where the forcing switches, as shares of a cycle's period."""
-    turns = round(period / float(model.numeric.period or period))
-    shares = (forcing.switches(model, list(vary)) * turns / period + np.arange(turns)[:, None]).ravel() / turns
-    return tuple(np.unique(np.round(shares, 12) % 1).tolist())
+def absent_states(model: Model, vary: Vary, x: Array, sizes: Array) -> Array:
+    """The states that are zero at `x`, and that neither the flow nor a pulse brings back."""
+    fields, zeros = {field_of(model, list(vary)), *pulse_fields(model, list(vary))}, x == 0
+    while zeros.any():
+        kept = np.all([invariant_zeros(field, 1.0 * ~zeros, sizes) for field in fields], axis=0)
+        if (kept == zeros).all():
+            break
+        zeros = kept
+    return zeros
 
 
 def system_of_cycle(kind: type[C], cycle: Cycle, vary: Vary, max_period: float = np.inf) -> tuple[C, Array]:
@@ -84,7 +84,7 @@ def system_of_cycle(kind: type[C], cycle: Cycle, vary: Vary, max_period: float =
 
 def cycle_of(node: Node[CycleSystem], model: Model, vary: Sequence[str], critical: bool = False) -> Cycle:
     system = node.system
-    orbit = system.orbit
+    orbit = system.orbit.placed(node.u)
     model = moved(model, dict(zip(vary, node.u[len(node.u) - len(vary) :], strict=True)))
     error = float(system.errors(node).max())
     values = orbit.values(node.u).copy()
@@ -110,7 +110,7 @@ def make_cycle(
     if error > 30 * MESH_TOLERANCE:
         notes.append(f"the mesh leaves a relative error of about {error:.1g}")
     multipliers = floquet.multipliers if forced else np.append(floquet.multipliers, floquet.trivial)
-    start, (minimum, maximum) = to_states(values[-1], logged), _extremes(model, mesh, values, logged, period)
+    start, (minimum, maximum) = to_states(values[-1], logged), extremes(model, mesh, values, logged, period)
     return Cycle(
         model=model,
         state=named(model, start),
@@ -128,34 +128,6 @@ def make_cycle(
         logged=logged.copy(),  # results freeze their arrays, and a kernel would compile anew for a frozen one
         notes=tuple(notes),
     )
-
-
-def _extremes(
-    model: Model, mesh: Mesh, values: Array, logged: Array, period: float
-) -> tuple[Names[float], Names[float]]:
-    """Of the states and definitions: the best collocation point, then three rounds of zooming and a parabola."""
-    names = [*model.states, *model.definitions]
-    nodes, count = [model.structure.scope[name] for name in names], len(names)
-
-    def sample(shares: Array) -> Array:
-        return np.array(along(model, mesh, values, logged, period, nodes, period * shares))
-
-    coarse = np.nan_to_num(sample(mesh.times))
-    best, signs = np.concatenate([coarse.argmin(axis=1), coarse.argmax(axis=1)]), np.repeat([-1.0, 1.0], count)
-    gaps = np.diff(mesh.times, prepend=0.0)
-    centres, radii, column = mesh.times[best], np.maximum(gaps, np.roll(gaps, -1))[best], np.arange(2 * count)
-    for _ in range(3):
-        shares = centres + radii * _ZOOM
-        heights = signs * sample(shares)[column % count, :, column].T
-        top = np.clip(heights.argmax(axis=0), 1, len(_ZOOM) - 2)
-        centres, radii = shares[top, column], radii / 4
-    left, middle, right = (heights[top + k, column] for k in (-1, 0, 1))
-    bend = 2 * middle - left - right
-    rise = np.where((middle >= np.maximum(left, right)) & (bend > 0), (right - left) ** 2 / (8 * bend), 0.0)
-    # Where zooming gained nothing, the extreme is a kink on a mesh point, which a parabola would overshoot.
-    rise = np.where(middle > signs * coarse[column % count, best], rise, 0.0)
-    extremes = (signs * np.maximum(middle + rise, heights.max(axis=0)) + 0.0).tolist()
-    return Names(zip(names, extremes[:count], strict=True)), Names(zip(names, extremes[count:], strict=True))
 
 
 def cycle_point(event: Event, cycle: Cycle, vary: Sequence[str]) -> SpecialPoint:
@@ -202,6 +174,8 @@ class CycleList:
         doubtful = [cycle for cycle in cycles if not cycle.reliable]
         places = [{name: column[end] for name, column in columns.items() if name in self.vary} for end in (0, -1)]
         notes = list(dict.fromkeys(self.notes + unfinished(self.ends, places)))
+        if kind == CYCLES:
+            notes += unexplained_changes(cycles, [row for row, _ in self.points], self.vary.name)
         if doubtful:
             notes.insert(
                 0,

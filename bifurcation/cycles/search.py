@@ -218,10 +218,6 @@ class _Track:
         system = node.system
         if not forced and system.norm(system.oscillation(node.u)) < _NO_OSCILLATION:
             return None
-        found = system.orbit.period(node.u)
-        for turns in () if forced and fixed_period else (2, 3, 5):
-            if (not forced or round(found / (model.numeric.period or found)) % turns == 0) and system.repeats(
-                node.u, turns, _SAME_TURN
-            ):
-                return self.solved(begin, length / turns, fixed_period) if length / turns > 5 * self.times[1] else None
+        if (turns := system.repetitions(node.u)) > 1:
+            return self.solved(begin, length / turns, fixed_period) if length / turns > 5 * self.times[1] else None
         return cycle_of(node, model, [])

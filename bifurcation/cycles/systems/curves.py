@@ -1,4 +1,4 @@
-"""Folds of cycles, period doublings and torus points of ODEs in two parameters.
+"""Folds of cycles, period doublings and torus points in two parameters.
 
 One equation on the multipliers joins the collocation equations. The cycles form a surface, and Newton's method needs
 that equation's derivative only along the surface and along the step back onto it: three difference quotients. They
@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from bifurcation.cycles.systems.cycles import CycleEnd, CycleSystem
+from bifurcation.cycles.systems.cycles import SMALL_AMPLITUDE, CycleEnd, CycleSystem
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
 from continuation.mesh import Mesh
@@ -25,6 +25,7 @@ _LEAST_NORM = 1e-100  # keeps the step finite along a direction that is zero
 class CycleCurveSystem(CycleSystem):
     fold_kind = branch_kind = None
     noise_ceiling = 2e-5  # near a generalized Hopf point, the multiplier hardly senses the fold
+    least_amplitude = 3 * SMALL_AMPLITUDE
     kind: str
     across: Array  # a direction on the surface of cycles that leaves the curve
 

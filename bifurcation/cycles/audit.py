@@ -1,0 +1,50 @@
+"""The last check of a branch of cycles: does a point explain each change in its unstable multipliers?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from bifurcation.cycles.cycle import Cycle
+from continuation.arrays import Array
+from continuation.outcomes import Outcome
+
+_UNSURE = 1e-5  # a multiplier this near the unit circle may lie on either side
+
+
+class CycleNote(Outcome):
+    UNEXPLAINED = (
+        "between {name} = {first:.10g} and {last:.10g}, from the period {period:.6g}, the unstable multipliers change "
+        "with no special point to explain it{more}"
+    )
+    SHORTER = "no cycle of the period {wanted:.8g} was found; this one has the least period {found:.8g}"
+
+
+def instability(multipliers: Array) -> tuple[int, int]:
+    """How many lie outside the unit circle, and whether an odd number lie below -1. Only a bifurcation changes that."""
+    outside = multipliers[np.abs(multipliers) > 1]
+    return len(outside), int(((outside.imag == 0) & (outside.real < 0)).sum() % 2)
+
+
+def unexplained_changes(cycles: Sequence[Cycle], point_rows: Sequence[int], name: str) -> list[str]:
+    known = []
+    for row, cycle in enumerate(cycles):
+        multipliers = cycle.nontrivial_multipliers
+        if not cycle.reliable:
+            known.append((row, None))
+        elif row not in point_rows and np.abs(np.abs(multipliers) - 1).min(initial=1.0) > _UNSURE:
+            known.append((row, instability(multipliers)))
+    gaps = [
+        (cycles[first], cycles[last])
+        for (first, before), (last, after) in pairwise(known)
+        if before and after and before != after and not any(first < row < last for row in point_rows)
+    ]
+    more = f", as they do in {len(gaps) - 1} more places" * (len(gaps) > 1)
+    return [
+        CycleNote.UNEXPLAINED.text(
+            name=name, first=first.parameters[name], last=last.parameters[name], period=first.period, more=more
+        )
+        for first, last in gaps[:1]
+    ]
