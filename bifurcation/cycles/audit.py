@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from bifurcation.cycles.cycle import Cycle
+from bifurcation.model.vary import Vary
+from bifurcation.steady.points import SpecialPoint
 from continuation.arrays import Array
 from continuation.outcomes import Outcome
+from continuation.tolerances import SAME_POINT
 
+_SAME_CYCLE = 1e-4  # of a state's size; at a fold or branch point, states are less sharp than the parameter
+_BOTH_ZERO = 1e-14  # of the largest state
 _UNSURE = 1e-5  # a multiplier this near the unit circle may lie on either side
 
 
@@ -29,7 +34,7 @@ def instability(multipliers: Array) -> tuple[int, int]:
 
 
 def unexplained_changes(cycles: Sequence[Cycle], point_rows: Sequence[int], name: str) -> list[str]:
-    known = []
+    known: list[tuple[int, tuple[int, int] | None]] = []
     for row, cycle in enumerate(cycles):
         multipliers = cycle.nontrivial_multipliers
         if not cycle.reliable:
@@ -48,3 +53,30 @@ def unexplained_changes(cycles: Sequence[Cycle], point_rows: Sequence[int], name
         )
         for first, last in gaps[:1]
     ]
+
+
+def same_cycle(first: Cycle, second: Cycle) -> bool:
+    """At the same parameters, whatever their phases, meshes and coordinates."""
+    if abs(first.period - second.period) > _SAME_CYCLE * first.period:
+        return False
+    for name in first.model.states:
+        low, high = first.minimum[name], first.maximum[name]
+        gap = max(abs(low - second.minimum[name]), abs(high - second.maximum[name]))
+        if gap > _SAME_CYCLE * max(abs(low), abs(high)) + _BOTH_ZERO * max(map(abs, first.maximum.values())):
+            return False
+    return True
+
+
+def distinct_points(points: Iterable[SpecialPoint], vary: Vary) -> list[SpecialPoint]:
+    """The bifurcations of cycles among `points`, each once, though two branches meet in it."""
+    name, (low, high) = vary.name, vary.span
+    kept: list[tuple[SpecialPoint, Cycle]] = []
+    for point in points:
+        if point.cycle is not None and not any(
+            other.kind == point.kind
+            and abs(other.parameters[name] - point.parameters[name]) < SAME_POINT * (high - low)
+            and same_cycle(cycle, point.cycle)
+            for other, cycle in kept
+        ):
+            kept.append((point, point.cycle))
+    return [point for point, _ in kept]

@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from bifurcation.cycles.cycle import Cycle
+from bifurcation.cycles.homoclinic.ends import close_at_homoclinic
 from bifurcation.cycles.junctions import (
     FIRST_STEPS,
     close_at_doubling,
     close_at_hopf,
+    close_on_face,
     doubled,
     hopf_start,
     leave,
@@ -41,6 +43,12 @@ _STANDS_STILL = 1e-7  # of the range; the follower's tolerance
 _ENTERS = 1e-8  # of the null vector's size; above the error of the bordered solve
 
 
+class _ToTheLimit(CycleSystem):
+    """For a user who names `max_period`."""
+
+    ends_at_rest = False
+
+
 @numerical
 def continue_cycles(start: SpecialPoint | Cycle, vary: Ranges, max_period: float | None = None) -> Branch:
     """The branch of cycles that leaves a Hopf point, a period doubling or a cycle branch point, or runs through
@@ -63,20 +71,21 @@ def continue_cycles(start: SpecialPoint | Cycle, vary: Ranges, max_period: float
 def cycle_branch(start: SpecialPoint | Cycle, vary: Vary, max_period: float | None) -> Branch:
     kind = getattr(start, "kind", None)
     period = float(start.period or 0.0) * (2 if kind == Kind.PERIOD_DOUBLING else 1)
+    systems = CycleSystem if max_period is None else _ToTheLimit
     max_period = PERIOD_GROWTH * period if max_period is None else number("max_period", max_period)
     if max_period <= period and start.model.numeric.period is None:
         raise ModelError(f"max_period is {max_period:g}, but the branch starts with the period {period:g}")
     if isinstance(start, SpecialPoint) and kind in _HOPF_KINDS:
-        system, u, wave = hopf_start(CycleSystem, start, vary, max_period)
+        system, u, wave = hopf_start(systems, start, vary, max_period)
         origin = point_as_cycle(start, system.orbit.logged)
         rows = _one_way(start, vary, leave(system, u, wave, FIRST_STEPS, origin), CycleEnd.FROM_HOPF)
         rows.extend(0, origin, replace(start, varied=tuple(vary)))
     elif isinstance(start, SpecialPoint) and kind in (Kind.PERIOD_DOUBLING, Kind.CYCLE_BRANCH_POINT):
-        rows = _switch(start, vary, max_period)
+        rows = _switch(systems, start, vary, max_period)
     else:
         cycle = start if isinstance(start, Cycle) else start.cycle
         assert cycle is not None
-        system, u = system_of_cycle(CycleSystem, replace(cycle, model=start.model), vary, max_period)
+        system, u = system_of_cycle(systems, replace(cycle, model=start.model), vary, max_period)
         rows = CycleList(follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS), start.model, vary)
     for end in (0, -1):
         ending = rows.ends[end]
@@ -88,6 +97,10 @@ def cycle_branch(start: SpecialPoint | Cycle, vary: Vary, max_period: float | No
             rows.ends[end] = Ending(CycleEnd.HOMOCLINIC)
         elif ending.kind is End.BOUND and ending.name == PERIOD:
             rows.ends[end] = Ending(CycleEnd.MAX_PERIOD, value=max_period)
+        elif ending.kind is End.ZERO:
+            close_on_face(rows, end)
+        if rows.ends[end].kind in (CycleEnd.MAX_PERIOD, CycleEnd.HOMOCLINIC) or not rows.ends[end].complete:
+            close_at_homoclinic(rows, end, trim=systems is CycleSystem)
     return rows.branch(CYCLES, max_period)
 
 
@@ -111,7 +124,7 @@ def _one_way(start: SpecialPoint, vary: Vary, node: Node | None, origin: CycleEn
     return CycleList(Path(path.nodes, path.events, (Ending(origin), *path.ends)), start.model, vary)
 
 
-def _switch(start: SpecialPoint, vary: Vary, max_period: float) -> CycleList:
+def _switch(systems: type[CycleSystem], start: SpecialPoint, vary: Vary, max_period: float) -> CycleList:
     """The doubled cycles of a period doubling, or the other branch of a branch point."""
     assert start.cycle is not None
     cycle, doubling = replace(start.cycle, model=start.model), start.kind == Kind.PERIOD_DOUBLING
@@ -119,7 +132,7 @@ def _switch(start: SpecialPoint, vary: Vary, max_period: float) -> CycleList:
         cycle = doubled(cycle)
     elif start.varied != tuple(vary):
         raise ModelError(f"this branch point was found in {start.varied[0]}; switch branches in that parameter")
-    system, u = system_of_cycle(CycleSystem, cycle, vary, max_period)
+    system, u = system_of_cycle(systems, cycle, vary, max_period)
     invariant, system.pinned = system.pinned, np.zeros_like(system.pinned)
     known = not doubling and start.tangent is not None and len(start.tangent) == len(u)
     old = start.tangent if known and start.tangent is not None else np.eye(1, len(u), len(u) - 1)[0]
@@ -146,7 +159,7 @@ def _in_logs(node: Node[CycleSystem], start: SpecialPoint, vary: Vary, max_perio
     risen = orbit.field.positive & ~orbit.logged & (values > 0).all(axis=0)
     model = moved(start.model, {vary.name: node.u[-1]})
     logs, period = to_coordinates(values, risen), orbit.period(node.u)
-    system, u = cycle_system(CycleSystem, model, vary, orbit.mesh, logs, orbit.logged | risen, period, max_period)
+    system, u = cycle_system(type(node.system), model, vary, orbit.mesh, logs, orbit.logged | risen, period, max_period)
     heading = orbit.join(orbit.values(node.tangent) / np.where(risen, values, 1.0), node.tangent[-orbit.extra :])
     return system.renew(correct(system, u, heading))
 
@@ -169,21 +182,29 @@ def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Vary, nodes: Sequence[N
 
 
 def cycles_of_hopf_points(points: Sequence[SpecialPoint], vary: Vary, notes: list[str]) -> Iterator[Branch]:
-    """A branch for each Hopf point that no earlier branch has ended on."""
-    name, (low, high) = vary.name, vary.span
-    reached: list[SpecialPoint] = []
-    for point in [
-        point for point in points if point.kind == Kind.HOPF and not PointNote.NO_FEASIBLE_CYCLES.among(point.notes)
-    ]:
-        place = np.append(point.vector, [point.frequency or 0.0, point.parameters[name]])
-        floor = np.append(ZERO_STATE * np.full(len(place) - 1, np.abs(place[:-2]).max()), ZERO_STATE * (high - low))
-        ends = (np.append(end.vector, [end.frequency or 0.0, end.parameters[name]]) for end in reached)
-        if any((np.abs(end - place) <= SAME_POINT * np.abs(place) + floor).all() for end in ends):
+    """A branch for each Hopf point that no other branch ends on."""
+    branches: list[Branch] = []
+    for point in points:
+        if point.kind != Kind.HOPF or PointNote.NO_FEASIBLE_CYCLES.among(point.notes):
+            continue
+        if any(_ends_on(branch, point, vary) for branch in branches):
             continue
         try:
             branch = cycle_branch(point, vary, None)
         except ConvergenceError as error:
-            notes.append(f"the cycles of the Hopf point at {name} = {point.parameters[name]:.8g} are missing: {error}")
+            place = f"{vary.name} = {point.parameters[vary.name]:.8g}"
+            notes.append(f"the cycles of the Hopf point at {place} are missing: {error}")
             continue
-        reached += [end for end in branch.points if end.kind == Kind.HOPF]
-        yield branch
+        # An earlier one may have stopped where a state changes sign, and so be a part of this one.
+        branches = [*(known for known in branches if not _ends_on(branch, known.points[0], vary)), branch]
+    return iter(branches)
+
+
+def _ends_on(branch: Branch, hopf: SpecialPoint, vary: Vary) -> bool:
+    name, (low, high) = vary.name, vary.span
+    place, *ends = (
+        np.append(point.vector, [point.frequency or 0.0, point.parameters[name]])
+        for point in (hopf, *(end for end in branch.points if end.kind == Kind.HOPF))
+    )
+    floor = np.append(ZERO_STATE * np.full(len(place) - 1, np.abs(place[:-2]).max()), ZERO_STATE * (high - low))
+    return any((np.abs(end - place) <= SAME_POINT * np.abs(place) + floor).all() for end in ends)

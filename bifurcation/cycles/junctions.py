@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bifurcation.cycles.audit import instability
 from bifurcation.cycles.cycle import Cycle
-from bifurcation.cycles.orbits import C, CycleList, cycle_of, cycle_point, cycle_system, make_cycle
+from bifurcation.cycles.orbits import C, CycleList, absent_states, cycle_of, cycle_point, cycle_system, make_cycle
 from bifurcation.cycles.systems.cycles import SMALL_AMPLITUDE, CycleSystem
 from bifurcation.errors import ConvergenceError
 from bifurcation.model.compiled import characteristic_of, field_of
@@ -29,6 +29,7 @@ from delay.roots import spectrum_of
 
 FIRST_STEPS = SMALL_AMPLITUDE * 0.3 ** np.arange(7)
 _UNMOVED = 1e-9  # of the widest swing; the error of an eigenvector
+_FADED = 9.0  # e-folds below its highest peak on the branch; such a state leaves with the one that ended it
 _FEW_NODES = 3  # each way, within which the point that a branch closes on must lie
 _WITHIN_REACH = 0.1  # scaled; that point lies about the square of the last amplitude away
 
@@ -132,7 +133,7 @@ def close_at_hopf(rows: CycleList, end: int) -> None:
         rows.extend(end, point_as_cycle(point, last.logged), point)
 
 
-def _nearest(start: Node, kinds: Iterable[str]) -> Event | None:
+def _nearest(start: Node, kinds: Sequence[str]) -> Event | None:
     """The special point of one of these kinds that lies next to `start` on its path."""
     system = start.system
 
@@ -174,3 +175,21 @@ def close_at_doubling(rows: CycleList, end: int) -> None:
         return
     parent = cycle_of(event.node, last.model, names, critical=True)
     rows.extend(end, doubled(parent), cycle_point(event, parent, names))
+
+
+def close_on_face(rows: CycleList, end: int) -> None:
+    """Solve for the branch point, on the cycles without the vanishing states, at which those invade."""
+    last, names = rows.cycles[end], list(rows.vary)
+    peaks = np.array([to_states(cycle.coordinates.max(axis=0), cycle.logged) for cycle in rows.cycles])
+    sizes = np.abs(peaks).max(axis=0)
+    faded = last.logged & (peaks[end] < np.exp(-_FADED) * sizes)
+    gone = faded & absent_states(last.model, rows.vary, np.where(faded, 0.0, peaks[end]), sizes)
+    values, logged = np.where(gone, 0.0, last.coordinates), last.logged & ~gone
+    try:
+        system, u = cycle_system(CycleSystem, last.model, rows.vary, last.collocation, values, logged, last.period)
+        event = _nearest(first_node(system, u), [Kind.CYCLE_BRANCH_POINT]) if gone.any() else None
+    except ConvergenceError:  # the states may also fade with no cycle left behind
+        return
+    if event is not None:
+        cycle = cycle_of(event.node, last.model, names, critical=True)
+        rows.extend(end, cycle, cycle_point(event, cycle, names))

@@ -13,10 +13,17 @@ from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.model.model import Model
 from bifurcation.model.vary import Vary
 from bifurcation.steady.points import CYCLES, Kind, SpecialPoint
+from continuation.logs import to_coordinates, to_states
 from continuation.segment import Segment, chord_between
 from continuation.system import TIGHT_TOLERANCE, Event, Node
 
 _ABSENT = 20.0  # e-folds below its neighbour, which stand for a state that is zero at a branch point
+
+
+def _richness(cycle: Cycle) -> tuple[int, bool, int, float]:
+    """The poorer end of a step may be a Hopf point, or a branch point at which states are absent."""
+    swing = float(np.ptp(cycle.coordinates, axis=0).max())
+    return int((cycle.logged | cycle.coordinates.any(axis=0)).sum()), swing > 0, len(cycle.mesh), swing
 
 
 class CycleRows:
@@ -32,13 +39,14 @@ class CycleRows:
 
     def segment(self, row: int) -> Segment[CycleSystem]:
         first, last = self.cycles[row : row + 2]
-        # The wider cycle gives the mesh and the phase; the other may be a Hopf point.
-        wider = max(first, last, key=lambda cycle: (len(cycle.mesh), float(np.ptp(cycle.coordinates, axis=0).max())))
+        wider = max(first, last, key=_richness)  # it gives the mesh and the phase
         system, u = system_of_cycle(CycleSystem if self.kind == CYCLES else CycleCurveSystem, wider, self.vary)
         orbit, ends = system.orbit, []
         for cycle in (first, last):
             values = cycle.collocation.interpolate(cycle.coordinates, orbit.mesh.times)
-            values = np.where(orbit.logged & ~cycle.logged, wider.coordinates - _ABSENT, values)
+            values = to_states(values, cycle.logged & ~orbit.logged)
+            logs = np.maximum(to_coordinates(values, orbit.logged), orbit.values(u) - _ABSENT)
+            values = np.where(orbit.logged & ~cycle.logged, logs, values)
             ends.append(orbit.join(values, [cycle.period, *(cycle.parameters[name] for name in self.vary)]))
         if isinstance(system, CycleCurveSystem):
             system.defining(self.kind, np.zeros(len(u))).face_steepest(u)

@@ -9,11 +9,10 @@ import numpy as np
 from bifurcation.cycles.cycle import Cycle
 from bifurcation.cycles.orbits import cycle_of, cycle_system
 from bifurcation.cycles.systems.cycles import CycleSystem
+from bifurcation.cycles.timing import require_cyclic
 from bifurcation.dynamics.simulation import run
 from bifurcation.errors import ConvergenceError, ModelError, announce
-from bifurcation.model.arguments import require_model
 from bifurcation.model.compiled import laws_of, raw_field, with_totals
-from bifurcation.model.forcing import require_periodic
 from bifurcation.model.model import Model
 from bifurcation.model.sizes import sizes_at
 from bifurcation.model.specification import number
@@ -53,14 +52,13 @@ def find_cycle(model: Model, start: Mapping[str, float] | Solution | None = None
 
     `period` is a first guess; for a forced model it is exact, and a whole multiple of the forcing period.
     """
-    require_model(model)
+    require_cyclic(model)
     state = start.state if isinstance(start, Solution) else start
     model = with_totals(model, state)
     x = model.numeric.state_vector(state)
     if isinstance(start, Solution) and len(start.vector) == len(x):
         x = start.vector
     if model.numeric.period is not None:
-        require_periodic(model)
         if start is None and not model.initial and model.structure.positive.any():
             raise ModelError(f"{model.name} has no [initial]; give a start")
     else:

@@ -105,7 +105,7 @@ def test_a_branch_ends_at_max_period_near_a_homoclinic_orbit():
     branch = bf.continue_cycles(first_hopf(model, {"a": (-0.01, 0.002)}), {"a": (-0.01, 0.002)}, max_period=100)
     assert (branch["period"][-1], "max_period" in branch.ends[1]) == (100, True)
     assert branch["a"][-1] == pytest.approx(-6 / 25 * 0.1**2, rel=0.05)  # the leading order of the homoclinic curve
-    assert len(branch.points) == 1
+    assert [point.kind for point in branch.points] == ["hopf", "homoclinic"]
 
 
 def test_unreliable_multipliers_are_flagged():

@@ -15,7 +15,8 @@ import numpy as np
 
 from bifurcation.cycles.homoclinic.loop import Loop
 from bifurcation.cycles.homoclinic.saddle import Chart, Subspace
-from bifurcation.cycles.systems.cycles import MESH_TOLERANCE, SMALL_AMPLITUDE
+from bifurcation.cycles.systems.collocation import MESH_TOLERANCE
+from bifurcation.cycles.systems.cycles import SMALL_AMPLITUDE
 from bifurcation.model.vary import Vary
 from continuation import condensation
 from continuation.arrays import Array
@@ -166,6 +167,7 @@ class HomoclinicSystem(System):
         solution = condensation.solve_periodic(
             mesh.scheme.derivative[1:],
             mesh.widths,
+            mesh.pulsed,
             np.ascontiguousarray(self.period * jacobians[:, :, :n] * self.sizes / self.sizes[:, None]),
             columns.reshape(-1, tail),
             np.vstack([borders, self.phase, *rows]) * self.scale,

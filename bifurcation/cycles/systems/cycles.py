@@ -9,6 +9,8 @@ import numpy as np
 from bifurcation.cycles.systems.collocation import CollocationSystem
 from continuation.arrays import Array
 from continuation.floquet import Floquet
+from continuation.logs import to_states
+from continuation.orbit import Orbit
 from continuation.outcomes import End, Outcome
 from continuation.system import (
     Ending,
@@ -23,6 +25,9 @@ _VANISHED = 18.0  # a state whose peak falls by this many e-folds has left the c
 _DEEP_EXPONENT = -6.0
 _LEAST_RATE = 1e-9  # keeps the step finite where the amplitude turns
 _NEGATIVE = 1e-6  # of a state's size; beyond the mesh's error
+_STANDS_STILL = 1e-8  # of a parameter's scale
+_SAME_SHAPE = 1e-3  # of a state's swing; on a canard the parameter stands still too, but the cycle grows
+_LONGER = 1.3  # the growth of the period, with those two at rest, that shows a homoclinic orbit
 _CONSTANT = 1e-6  # of a state's size; a smaller swing repeats after any time
 _HALVED = 1e-6  # scaled; two turns that differ by less are the same, to within the mesh's error
 _CRITICAL = 0.05  # the most by which a multiplier may miss its place on the unit circle at a special point
@@ -51,6 +56,18 @@ class CycleSystem(CollocationSystem):
     coincidence = 1e-3  # and moves the points beside it as far
     least_amplitude = SMALL_AMPLITUDE
     turns = 0  # the forcing periods in one period
+    ends_at_rest = True  # whether to stop once nothing but the period changes
+    _since: tuple[float, Array] | None = None  # the period when the parameters and extremes last moved, and those
+
+    def centre(self, orbit: Orbit, u: Array) -> None:
+        super().centre(orbit, u)
+        values, free = orbit.values(u), orbit.free(u)
+        extremes = to_states(np.array([values.min(axis=0), values.max(axis=0)]), orbit.logged)
+        now = np.concatenate([free, extremes.ravel()])
+        swing = _SAME_SHAPE * (extremes[1] - extremes[0] + _CONSTANT * np.abs(extremes[1]))
+        room = np.concatenate([_STANDS_STILL * orbit.free(self.scale), swing, swing])
+        if self._since is None or len(now) != len(self._since[1]) or (np.abs(now - self._since[1]) > room).any():
+            self._since = orbit.period(u), now
 
     def spectrum(self, u: Array) -> Spectrum:
         return exponents(self.floquet(u))
@@ -101,6 +118,8 @@ class CycleSystem(CollocationSystem):
             amplitude, rate = self.amplitude(node)
             if amplitude < self.least_amplitude and rate < -0.9:
                 return Ending(CycleEnd.AT_HOPF)
+            if self.ends_at_rest and self._since and orbit.period(node.u) > _LONGER * self._since[0]:
+                return Ending(CycleEnd.HOMOCLINIC)
         asymmetry, rate = self.asymmetry(node)
         if rate < 0 and (asymmetry < _HALVED or (asymmetry < SMALL_AMPLITUDE and rate < -0.9 and self.has(node, 1))):
             return Ending(CycleEnd.HALVED)
