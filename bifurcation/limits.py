@@ -3,8 +3,12 @@
 FILE_BYTES = 5_000_000
 FILE_LINES = 100_000
 NESTING = 60
-STATES = 2000
-OPERATIONS = 300_000  # in one model, with its functions and delayed definitions written out
+STATES = 10_000
+PARAMETERS = 250_000
+SETS = 100
+MEMBERS = 10_000  # of one set
+NAME = 60  # characters, for a member or a family
+OPERATIONS = 1_000_000  # in one model, with its sets, functions and delayed definitions written out
 EVENTS = 5000
 ERLANG_SHAPE = 200
 CELLS_IN_MEMORY = 50_000_000

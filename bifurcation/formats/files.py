@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bifurcation.errors import ModelError, suggestion
+from bifurcation.formats.arrays import read_array
 from bifurcation.formats.text import FilePath, read_text, write_text
 from bifurcation.formats.toml import read_toml
 from bifurcation.formats.xppaut_reader import read_ode
@@ -36,10 +37,19 @@ def load_model(source: FilePath, **words: Any) -> Model:
     try:
         if found is None and path.suffix.lower() == ".ode":
             found = read_ode(text)
-        model = Model(**{"name": path.stem, **(found or read_toml(text))})
+        model = Model(**{"name": path.stem, **_with_tables(found or read_toml(text), path.parent)})
     except ModelError as error:
         raise ModelError(f"{source}: {error}") from None
     return model.updated(**words) if words else model
+
+
+def _with_tables(words: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A table that a model file names lies beside that file."""
+    for word, table in words.items():
+        for name, value in table.items() if isinstance(table, dict) else ():
+            if isinstance(value, dict) and "file" in value:
+                table[name] = read_array(f"[{word}] {name}", value, folder)
+    return words
 
 
 def write_model(model: Model, path: FilePath) -> None:

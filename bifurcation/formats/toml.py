@@ -8,12 +8,12 @@ from typing import Any
 
 from bifurcation.errors import ModelError
 
-_BARE_KEY = re.compile(r"^([ \t]*)([^\W\d]\w*)([ \t]*=)")
+_BARE_KEY = re.compile(r"^([ \t]*)([^\W\d]\w*(?:\[[^\[\]\"]*\])?)([ \t]*=)")
 _ODD_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f", " "))
 
 
 def read_toml(text: str) -> dict[str, Any]:
-    """The words of a model. Beyond strict TOML, a key may be a Greek name with no quotes."""
+    """The words of a model. Beyond strict TOML, a key may be a Greek or subscripted name with no quotes."""
     try:
         return _parse_toml(text)
     except tomllib.TOMLDecodeError:

@@ -14,7 +14,7 @@ from bifurcation.errors import suggestion
 from bifurcation.language import graph
 from bifurcation.language.derivatives import directional
 from bifurcation.language.graph import ONE, ZERO, Node, apply, constant, variable
-from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, Tree
+from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, Tree, walk
 
 TIME = variable("time")
 
@@ -154,7 +154,19 @@ class Builder:
             raise PlacedError(f"'{tree.name}' is a function; write {tree.name}(...)", tree.place)
         if tree.name.lower() in ("nan", "inf", "infinity"):
             raise PlacedError("NaN and infinite values are not allowed", tree.place)
+        if tree.name.endswith("]"):
+            raise PlacedError(self._missing_member(tree.name), tree.place)
         raise PlacedError(f"unknown name '{tree.name}'{self._mend(tree.name)}", tree.place)
+
+    def _missing_member(self, name: str) -> str:
+        family = name.partition("[")[0]
+        members = [other for other in self.scope if other.startswith(f"{family}[")]
+        if not members:
+            return f"'{family}' has no subscripts; write {family}*[...] for a product, or {family}(...) for a function"
+        return (
+            f"there is no {name}: {family} runs from {members[0]} to {members[-1]}. "
+            "A member at the end of a set can have a key of its own, which overrides the general one"
+        )
 
     def _mend(self, name: str) -> str:
         for cut in range(1, min(len(name), 40)):
@@ -163,6 +175,12 @@ class Builder:
         return "; write exp(x) for a power of e" if name == "e" else suggestion(name, self.scope)
 
     def _call(self, tree: Call) -> Node:
+        if tree.name == "where" and len(tree.arguments) == 3 and "where" not in self.scope:
+            return self._where(*tree.arguments)
+        if tree.name == "sum" and "sum" not in self.scope:
+            raise PlacedError("write sum(expr, b in age), with the set in [sets]", tree.place)
+        if tree.name.endswith("]") and tree.name not in self.scope:
+            raise PlacedError(self._missing_member(tree.name), tree.place)
         name, arguments = tree.name, [self.build(argument) for argument in tree.arguments]
         if name in self.scope and not is_constant_in_time(self.scope[name]):
             return self._delayed(tree, arguments)
@@ -183,6 +201,15 @@ class Builder:
         if name in graph.BESSEL:
             arguments[0] = constant(self._fixed(arguments[0], f"the order of {name}", tree.place))
         return construct(*arguments)
+
+    def _where(self, test: Tree, then: Tree, otherwise: Tree) -> Node:
+        """A side that a test of indices rules out may name members past the end of a set."""
+        condition = self.build(test)
+        if condition.operation == "constant":
+            taken, other = (then, otherwise) if condition.data else (otherwise, then)
+            if any(isinstance(part, Name | Call) and part.name.endswith("]") for part in walk(other)):
+                return self.build(taken)
+        return _if_equal(condition, ZERO, self.build(otherwise), self.build(then))
 
     def _delayed(self, tree: Call, arguments: Sequence[Node]) -> Node:
         name, delay = tree.name, self._delay(tree, arguments)

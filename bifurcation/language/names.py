@@ -11,7 +11,10 @@ V = TypeVar("V")
 
 def canonical(name: Any) -> str:
     """One spelling for the code points that print alike, such as the micro sign and Greek mu."""
-    return unicodedata.normalize("NFKC", str(name)).strip()
+    text = unicodedata.normalize("NFKC", str(name)).strip()
+    if text.endswith("]") and " " in text:  # and for the spaces around subscripts
+        return "".join(part.strip() for part in re.split(r"([\[,\]])", " ".join(text.split())))
+    return text
 
 
 class Names(dict[str, V]):
@@ -40,5 +43,5 @@ def ascii_name(name: str) -> str:
             return unicodedata.normalize("NFKD", letter)[0]
         return words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
 
-    text = re.sub(r"[^A-Za-z0-9_]", "_", "".join(map(spelt, name)))
+    text = re.sub(r"[^A-Za-z0-9_]", "_", "".join(map(spelt, name.removesuffix("]"))))
     return (text if text[:1].isalpha() else f"x{text}")[:63]

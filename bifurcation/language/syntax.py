@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, NoReturn
 
@@ -56,7 +57,9 @@ _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _FROM_SUPERSCRIPT = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789")
 _FRACTION = re.compile("[¼-¾⅐-⅞]")
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|\S)"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*(?:\[[^\[\]]*\]|\s+in\s+[^\W\d]\w*)?)"  # S, S[a, p], or the range of a sum
+    r"|(?P<sign>\*\*|[<>=!]=|\S)"
 )
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
@@ -82,7 +85,7 @@ def plain(text: str) -> str:
         return text.strip()
     text = _SUPERSCRIPT.sub(lambda match: f"^({match[0].translate(_FROM_SUPERSCRIPT)})", text)
     text = _FRACTION.sub(lambda match: f"({canonical(match[0])})", text)
-    return canonical(text).translate(_TYPOGRAPHY).strip()
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip()
 
 
 def parse(text: str, group: str | None = None) -> Tree:
@@ -150,6 +153,7 @@ class _Parser:
             return Number(value, place)
         if self.kind == "name":
             name = self.advance()
+            name = canonical(name) if " " in name else name
             if self.token != "(":
                 return Name(name, place)
             opening = self.place

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import os
+import reprlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -11,7 +12,9 @@ from typing import Any
 
 from bifurcation import seams
 from bifurcation.errors import ModelError, suggestion
+from bifurcation.language.indices import family_of
 from bifurcation.language.names import Names, canonical
+from bifurcation.model.families import each_member
 from bifurcation.model.numeric import Numeric
 from bifurcation.model.specification import Specification, number, specify
 from bifurcation.model.structure import Structure, structure_of
@@ -20,10 +23,10 @@ from bifurcation.model.structure import Structure, structure_of
 class Model:
     """An immutable system of ordinary, delay or difference equations.
 
-    The keyword arguments are the words of a model file: `equations` or `updates`, `parameters`, `definitions`,
+    The keyword arguments are the words of a model file: `equations` or `updates`, `parameters`, `definitions`, `sets`,
     `initial`, `history`, `positive`, `infected`, `new_infections`, `disease_free`, `forcing_period`, `events`, `name`,
-    `time_unit`, `description`, `descriptions` and `units`. Each is also an attribute. `structure` and `numeric` serve
-    the analyses, and may change in any release.
+    `time_unit`, `description`, `descriptions` and `units`. Each is also an attribute, with families written out member
+    by member. `structure` and `numeric` serve the analyses, and may change in any release.
     """
 
     name: str
@@ -33,6 +36,7 @@ class Model:
     infected: tuple[str, ...]
     forcing_period: float | str | None
     events: tuple[Names[Any], ...]
+    sets: Names[int | tuple[str, ...]]
     parameters: Names[float]
     definitions: Names[str]
     equations: Names[str]
@@ -60,9 +64,9 @@ class Model:
     def states(self) -> tuple[str, ...]:
         return tuple(self.equations)
 
-    def with_parameters(self, mapping: Mapping[str, float | str] | None = None, /, **values: float | str) -> Model:
-        """The same model at other parameter values. Nothing is compiled again."""
-        values = {**(mapping or {}), **values}
+    def with_parameters(self, mapping: Mapping[str, Any] | None = None, /, **values: Any) -> Model:
+        """The same model at other parameter values, with nothing compiled again. A family takes a number or array."""
+        values = each_member(self.structure.families, {**(mapping or {}), **values}, self.parameters)
         checked = {parameter_name(self, name): number(f"parameter {name}", value) for name, value in values.items()}
         model = moved(self, checked)
         if not self.structure.fits(model._specification):
@@ -73,7 +77,7 @@ class Model:
     def with_definitions(self, /, **expressions: str) -> Model:
         """A variant in which these existing definitions are replaced."""
         for name in expressions:
-            if canonical(name) not in self.definitions:
+            if canonical(name) not in self.definitions and canonical(name) not in self._given("definitions"):
                 raise ModelError(f"unknown definition '{name}'{suggestion(name, self.definitions)}")
         return self.updated(definitions=expressions)
 
@@ -82,7 +86,10 @@ class Model:
         merged = self.to_dict()
         for word, value in words.items():
             if isinstance(value, Mapping) and isinstance(merged.get(word), dict):
-                value = merged[word] | {canonical(name): entry for name, entry in value.items()}
+                general = {
+                    family_of(key): key for key in merged[word] if " in " in key and family_of(key) not in merged[word]
+                }
+                value = merged[word] | {general.get(canonical(k), canonical(k)): entry for k, entry in value.items()}
             merged[word] = value
         return Model(**merged)
 
@@ -90,13 +97,17 @@ class Model:
         """The keyword arguments that make this model."""
         return self._specification.to_dict()
 
+    def _given(self, word: str) -> Any:
+        compact = self._specification.compact
+        return compact.words[word] if compact else getattr(self, word)
+
     def to_toml(self) -> str:
         import tomli_w
 
         return tomli_w.dumps(self.to_dict())
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a `.toml` or `.ode` file that `load_model` reads back."""
+        """Write a `.toml`, `.ode` or SBML `.xml` file that `load_model` reads back."""
         seams.write_model(self, path)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -113,25 +124,29 @@ class Model:
 
     def _formulas(self) -> list[tuple[str, str, str]]:
         """The label, name and text of each."""
-        mark, table = ("(t + 1)", self.updates) if self.updates else ("'", self.equations)
-        entries = [(name + mark, name, text) for name, text in table.items()]
-        return entries + [(name, name, text) for name, text in self.definitions.items()]
+        mark, word = ("(t + 1)", "updates") if self.updates else ("'", "equations")
+        entries = [(name + mark, name, text) for name, text in self._given(word).items()]
+        return entries + [(name, name, text) for name, text in self._given("definitions").items()]
 
     def _jumps(self) -> list[tuple[str, str, str]]:
         return [
-            (event.label, "", ", ".join(f"{name} = {text}" for name, text in words["set"].items()))
-            for event, words in zip(self.structure.events, self.events, strict=True)
+            (f"{kind} {trigger}", "", ", ".join(f"{name} = {text}" for name, text in changes.items()))
+            for (kind, trigger), (_, changes) in (event.items() for event in self._given("events"))
         ]
+
+    def _values(self) -> dict[str, str]:
+        values = self.to_dict().get("parameters", {})
+        return {k: reprlib.repr(value) if isinstance(value, list) else f"{value:g}" for k, value in values.items()}
 
     def __repr__(self) -> str:
         lines = [f"Model {self.name!r}"]
         lines += [f"  {label} = {text}" for label, _, text in self._formulas()]
         lines += [f"  {label}: {text}" for label, _, text in self._jumps()]
-        return "\n".join([*lines, "  " + ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())])
+        return "\n".join([*lines, "  " + ", ".join(f"{name} = {text}" for name, text in self._values().items())])
 
     def _repr_html_(self) -> str:
         entries = self._formulas() + self._jumps()
-        entries += [(name, name, f"{value:g}") for name, value in self.parameters.items()]
+        entries += [(name, name, text) for name, text in self._values().items()]
         rows = "".join(
             "<tr>" + "".join(f'<td style="text-align:left">{html.escape(cell)}</td>' for cell in cells) + "</tr>"
             for label, name, text in entries
@@ -157,6 +172,9 @@ def parameter_name(model: Model, name: str) -> str:
     name = canonical(name)
     if name in model.parameters:
         return name
+    members = model.structure.families.get(name, [name])
+    if members[0] in model.parameters:
+        raise ModelError(f"'{name}' has several entries; name one, such as {members[0]}, or multiply it by a parameter")
     if name in model.equations or name in model.definitions:
         raise ModelError(f"'{name}' is a {'state' if name in model.equations else 'definition'}, not a parameter")
     raise ModelError(f"unknown parameter '{name}'{suggestion(name, model.parameters)}")

@@ -12,7 +12,7 @@ import numpy as np
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.language import graph
 from bifurcation.language.builder import TIME, is_constant_in_time
-from bifurcation.language.names import canonical
+from bifurcation.model.families import each_member
 from bifurcation.model.specification import Specification, number
 from bifurcation.model.structure import Structure
 from continuation.arrays import Array
@@ -74,10 +74,11 @@ class Numeric:
         vector[: structure.visible] = structure.evaluate(self.initial_nodes(time), self.values)
         if given is not None and not isinstance(given, Mapping):
             raise ModelError(f"expected a mapping from state names to values, not {given!r}")
-        for name, value in (given or {}).items():
-            if canonical(name) not in self.words.equations:
-                raise ModelError(f"unknown state '{name}'{suggestion(name, self.words.equations)}")
-            vector[list(self.words.equations).index(canonical(name))] = number(f"state {name}", value)
+        places = {name: place for place, name in enumerate(self.words.equations)} if given else {}
+        for name, value in each_member(structure.families, given or {}, places).items():
+            if name not in places:
+                raise ModelError(f"unknown state '{name}'{suggestion(name, places)}")
+            vector[places[name]] = number(f"state {name}", value)
         for index, stage in enumerate(structure.stages, start=structure.visible):
             vector[index] = structure.evaluate([stage.origin], self.values, vector, time)[0]
         return vector

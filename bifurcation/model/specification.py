@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, cast
 
 from bifurcation import limits
@@ -13,8 +13,10 @@ from bifurcation.errors import ModelError, suggestion
 from bifurcation.language import syntax
 from bifurcation.language.builder import Builder
 from bifurcation.language.names import Names, canonical
+from bifurcation.model.arrays import is_array
+from bifurcation.model.families import Compact, Expansion, checked_sets, sets_of
 
-_IDENTIFIER = re.compile(r"[^\W\d]\w*")
+_IDENTIFIER = re.compile(rf"[^\W\d]\w*|[^\W\d]\w{{0,{limits.NAME - 1}}}\[[^\[\]]+\]")
 _TEXTS = ("name", "description", "time_unit")
 TRIGGERS = ("at", "when", "every")
 _LARGEST = 1e308  # just below overflow, for floats and for integers of any length
@@ -22,6 +24,8 @@ _LARGEST = 1e308  # just below overflow, for floats and for integers of any leng
 
 @dataclass(frozen=True)
 class Specification:
+    """Every table of an indexed model is written out here, with names such as S[child]."""
+
     name: str
     description: str
     time_unit: str
@@ -29,6 +33,7 @@ class Specification:
     infected: tuple[str, ...]
     forcing_period: float | str | None
     events: tuple[Names[Any], ...]
+    sets: Names[int | tuple[str, ...]]
     parameters: Names[float]
     definitions: Names[str]
     equations: Names[str]  # with `updates`, each state's change in one step
@@ -39,19 +44,22 @@ class Specification:
     disease_free: Names[float | str]
     descriptions: Names[str]
     units: Names[str]
+    compact: Compact | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        derived = ("equations",) if self.updates else ()
-        return {word: _plain(getattr(self, word)) for word in WORDS if getattr(self, word) and word not in derived}
+        entries = {word: getattr(self, word) for word in WORDS if word != "equations" or not self.updates}
+        if self.compact:
+            entries |= {**self.compact.words, "parameters": self.compact.parameters(self.parameters)}
+        return {word: _plain(value) for word, value in entries.items() if value}
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(entry) for key, entry in value.items()}
-    return [_plain(entry) for entry in value] if isinstance(value, tuple) else value
+    return [_plain(entry) for entry in value] if isinstance(value, tuple | list) else value
 
 
-WORDS = tuple(field.name for field in fields(Specification))
+WORDS = tuple(word.name for word in fields(Specification) if word.compare)
 
 
 def specify(words: Mapping[str, Any]) -> Specification:
@@ -61,7 +69,45 @@ def specify(words: Mapping[str, Any]) -> Specification:
     for word in _TEXTS:
         if not isinstance(words.get(word, ""), str):
             raise ModelError(f"{word} must be text, not {words[word]!r}")
-    tables = {word: _table(word, words.get(word)) for word in WORDS[WORDS.index("parameters") :]}
+    tables = {word: _table(word, words.get(word)) for word in WORDS[WORDS.index("sets") :]}
+    if not (tables["sets"] or any(map(_is_indexed, tables.values()))):
+        return _specified(words, tables)
+    sets = checked_sets(tables["sets"])
+    require_modest(" + ".join(v for table in tables.values() for v in table.values() if isinstance(v, str)))
+    expansion = Expansion(sets_of(sets), tables)
+    listed = {word: _names(word, words.get(word)) for word in ("positive", "infected")}
+    events, period = _events(words.get("events")), words.get("forcing_period")
+    written_out = {
+        **{word: expansion.names(word, names) for word, names in listed.items()},
+        "forcing_period": expansion.text("forcing_period", period),
+        "events": [
+            {k: (expansion.entries if k == "set" else expansion.text)(f"event {n}, {k}", v) for k, v in event.items()}
+            for n, event in enumerate(events, start=1)
+        ],
+    }
+    plain = _specified({**words, **written_out}, {**expansion.finished(), "sets": {}})
+    kept = {
+        word: _as_given(word, expansion.without_arrays(word, table))
+        for word, table in tables.items()
+        if word not in ("sets", "parameters")
+    }
+    kept_period = None if period is None else _number_or_expression("forcing_period", period)
+    compact = Compact({**kept, **listed, "events": events, "forcing_period": kept_period}, expansion.layouts)
+    return replace(plain, sets=sets, compact=compact)
+
+
+def _is_indexed(table: Mapping[str, Any]) -> bool:
+    return any(name.endswith("]") or is_array(value) for name, value in table.items())
+
+
+def _as_given(word: str, table: Mapping[str, Any]) -> dict[str, Any]:
+    if word in ("descriptions", "units"):
+        return {name: str(text) for name, text in table.items()}
+    read = _number_or_expression if word in ("initial", "history", "disease_free") else _expression
+    return {name: read(f"[{word}] {name}", value) for name, value in table.items()}
+
+
+def _specified(words: Mapping[str, Any], tables: dict[str, dict[str, Any]]) -> Specification:
     if tables["updates"]:
         if tables["equations"]:
             raise ModelError("a model has either [equations], in continuous time, or [updates], in steps; not both")
@@ -90,6 +136,7 @@ def specify(words: Mapping[str, Any]) -> Specification:
         infected=_names("infected", words.get("infected")),
         forcing_period=None if period is None else _number_or_expression("forcing_period", period),
         events=_events(words.get("events")),
+        sets=Names(),
         parameters=Names({k: number(f"parameter {k}", v) for k, v in tables["parameters"].items()}),
         definitions=texts("definitions"),
         equations=texts("equations"),
@@ -107,12 +154,14 @@ def specify(words: Mapping[str, Any]) -> Specification:
 
 def require_modest(text: str) -> None:
     """A count of signs, which refuses a huge model much sooner than parsing it would."""
-    if len(text) > limits.FILE_BYTES or 2 * sum(map(text.count, "+-*/^,=")) > limits.OPERATIONS:
+    if len(text) > 20 * limits.OPERATIONS or 2 * sum(map(text.count, "+-*/^,=")) > limits.OPERATIONS:
         raise ModelError(f"the model has more than {limits.OPERATIONS:,} operations, which is the limit")
 
 
 def number(where: str, value: Any) -> float:
     """A finite number, given as one or as a constant expression."""
+    if type(value) is float and -_LARGEST < value < _LARGEST:
+        return value
     if isinstance(value, str):
         text = syntax.plain(value)
         try:

@@ -15,7 +15,9 @@ from bifurcation.errors import ModelError
 from bifurcation.language import graph, syntax
 from bifurcation.language.builder import FUNCTIONS, SWITCHES, TIME, Builder, delayed_inputs, is_constant_in_time
 from bifurcation.language.graph import ZERO, Node, variable
+from bifurcation.language.indices import Expander
 from bifurcation.model.events import Event, Margins
+from bifurcation.model.families import grouped, sets_of
 from bifurcation.model.specification import Specification
 from continuation.arrays import Array
 
@@ -27,7 +29,7 @@ _LOCK = threading.Lock()
 def structure_of(model: Specification) -> Structure:
     """The structure of `model`, reused if the same equations were seen lately, with their compiled code."""
     tables = (model.definitions, model.equations, model.new_infections, model.history, model.disease_free)
-    timing = (model.forcing_period, model.events, bool(model.updates))
+    timing = (model.sets, model.forcing_period, model.events, bool(model.updates))
     formulas = [(name, value) for name, value in model.initial.items() if isinstance(value, str)]
     key = repr((list(model.parameters), tables, formulas, model.positive, model.infected, timing))
     with _LOCK:
@@ -51,6 +53,8 @@ class Structure:
         self._trees: dict[str, syntax.Tree] = {}
         self.definitions = self._define(model)
         self.updates = [self._build(f"update {name}", text) for name, text in model.updates.items()]
+        self._sets = model.sets
+        self.families = grouped(scope)  # of states, definitions and parameters: the names of their members
         self.rates = [update - scope[name] for name, update in zip(model.updates, self.updates, strict=True)] or [
             self._build(f"equation {name}", text) for name, text in model.equations.items()
         ]
@@ -109,7 +113,10 @@ class Structure:
             raise ModelError(f"expected an expression as text, not {text!r}")
         scope = {**self.scope, **(extra or {})}
         builder = replace(self._builder, scope=scope, stages=dict(self._builder.stages), shapes=set(), operations=0)
-        node = self._build("expression", syntax.plain(text), builder)
+        text = syntax.plain(text)
+        if self.families and text not in scope:
+            text = Expander(sets_of(self._sets), scope, self.families).template("expression", text).written({})
+        node = self._build("expression", text, builder)
         if len(builder.stages) > len(self.stages):
             raise ModelError(f"{text!r} has a memory kernel that the model lacks; add it to [definitions]")
         return node
@@ -198,7 +205,8 @@ class Structure:
 
     def _infected(self, model: Specification) -> Array:
         """A memory stage counts as infected if what it remembers vanishes with the infection."""
-        infected = [name in model.infected for name in model.equations]
+        listed = set(model.infected)
+        infected = [name in listed for name in model.equations]
 
         def without_infection(leaf: Node) -> Node:
             return ZERO if leaf.data[0] in ("state", "delayed") and infected[leaf.data[1]] else leaf
@@ -209,7 +217,8 @@ class Structure:
 
     def _positive(self, model: Specification) -> Array:
         """A memory stage is positive if what it remembers is built from positive terms."""
-        positive = [name in model.positive or name in model.infected for name in model.equations]
+        listed = {*model.positive, *model.infected}
+        positive = [name in listed for name in model.equations]
         values = list(model.parameters.values())
         for stage in self.stages:
             known = set(self.guards.values())

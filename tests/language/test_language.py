@@ -130,7 +130,7 @@ def test_a_parameter_that_makes_an_equation_infinite_is_named(information):
 
 
 @pytest.mark.parametrize(
-    "equations", [{"x": "(" * 5000 + "x" + ")" * 5000}, {"x": "-" * 5000 + "x"}, {f"x{k}": "1" for k in range(2001)}]
+    "equations", [{"x": "(" * 5000 + "x" + ")" * 5000}, {"x": "-" * 5000 + "x"}, {f"x{k}": "1" for k in range(10_001)}]
 )
 def test_limits_are_refused(equations):
     with pytest.raises(bf.ModelError, match=r"nested|limit"):
