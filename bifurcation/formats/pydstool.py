@@ -8,11 +8,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from bifurcation import limits
 from bifurcation.errors import ModelError
 from bifurcation.formats import translation
-from bifurcation.language import syntax
+from bifurcation.language import graph, syntax
 from bifurcation.language.syntax import Call, PlacedError, Tree
-from bifurcation.model.arguments import require_model
+from bifurcation.model.arguments import require_supported
 from bifurcation.model.model import Model
 
 _OUR_FUNCTIONS = {
@@ -112,7 +113,12 @@ def to_pydstool(model: Model) -> dict[str, Any]:
 
     Definitions are written out. A name that Python or its math module uses, such as lambda, gets the suffix _1.
     """
-    require_model(model)
+    require_supported(model, "the export to PyDSTool", aperiodic=True)
+    if graph.written_size(model.structure.rates) > limits.OPERATIONS // 2:
+        raise ModelError("with its definitions written out, as PyDSTool needs them, the model is too large")
+    lacking = {node.operation for node in graph.ordered(model.structure.rates)} & set(graph.BESSEL)
+    if lacking:
+        raise ModelError(f"PyDSTool lacks the function {lacking.pop()}")
     if model.structure.delayed:
         raise ModelError("PyDSTool has no delay equations; a memory kernel, erlang(), can stand in for the delay")
     names = pydstool_names(model)

@@ -7,7 +7,7 @@ NaN at x = 0, where every disease-free state lies. The graph keeps the arithmeti
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
 from weakref import WeakValueDictionary
@@ -92,11 +92,12 @@ ZERO, ONE = constant(0), constant(1)
 
 
 def apply(operation: str, *operands: Node | float) -> Node:
-    arguments = tuple(a if isinstance(a, Node) else constant(a) for a in operands)
-    if all(a.operation == "constant" for a in arguments):
-        with np.errstate(all="ignore"):
-            return constant(NUMPY[operation](*(np.float64(a.data) for a in arguments)))
-    return _simplified(operation, arguments) or _intern(operation, arguments)
+    arguments = tuple([a if isinstance(a, Node) else constant(a) for a in operands])
+    for argument in arguments:
+        if argument.operation != "constant":
+            return _simplified(operation, arguments) or _intern(operation, arguments)
+    with np.errstate(all="ignore"):
+        return constant(NUMPY[operation](*[np.float64(a.data) for a in arguments]))
 
 
 def _simplified(operation: str, arguments: tuple[Node, ...]) -> Node | None:
@@ -142,12 +143,32 @@ def ordered(roots: Iterable[Node]) -> list[Node]:
         elif node not in seen:
             seen.add(node)
             pending.append((node, True))
-            pending.extend((argument, False) for argument in node.arguments if argument not in seen)
+            pending += [(argument, False) for argument in node.arguments if argument not in seen]
     return order
 
 
 def inputs_of(roots: Iterable[Node]) -> list[Node]:
     return [node for node in ordered(roots) if node.operation == "input"]
+
+
+def written_size(roots: Sequence[Node]) -> int:
+    """The nodes of `roots` as trees, with each shared part repeated: the work of any program that walks them so."""
+    sizes: dict[Node, int] = {}
+    for node in ordered(roots):
+        sizes[node] = 1 + sum(sizes[argument] for argument in node.arguments)
+    return sum(sizes[root] for root in roots)
+
+
+def worth_naming(roots: Sequence[Node], most: int, named: Container[Node] = ()) -> list[Node]:
+    """Nodes to give names to, so that no tree of `roots` has much over `most` nodes. Each follows those it uses."""
+    sizes: dict[Node, int] = {}
+    chosen = []
+    for node in ordered(roots):
+        size = 1 + sum(sizes[argument] for argument in node.arguments)
+        if size > most and node not in named:
+            chosen.append(node)
+        sizes[node] = 1 if size > most or node in named else size
+    return chosen
 
 
 @lru_cache(maxsize=256)
@@ -177,7 +198,9 @@ def evaluate(roots: Sequence[Node], value_of: Callable[[Node], Any]) -> list[Any
         )
 
 
+_REBUILD = {name: partial(apply, name) for name in NUMPY}
+
+
 def substitute(roots: Sequence[Node], replace: Callable[[Node], Node]) -> list[Node]:
     """`roots` with each input passed through `replace`."""
-    operations = {name: lambda *arguments, name=name: apply(name, *arguments) for name in NUMPY}
-    return translate(roots, lambda node: node if node.operation == "constant" else replace(node), operations)
+    return translate(roots, lambda node: node if node.operation == "constant" else replace(node), _REBUILD)

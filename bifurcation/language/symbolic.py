@@ -8,6 +8,8 @@ from typing import Any
 from bifurcation.errors import ModelError
 from bifurcation.language import graph
 
+_LARGEST_TREE = 100
+
 
 def symbolic(
     library: Any,
@@ -15,8 +17,13 @@ def symbolic(
     symbol_of: Callable[[graph.Node], Any],
     exact: bool = False,
     branching: bool = True,
+    helpers: list[tuple[Any, Any]] | None = None,
 ) -> list[Any]:
-    """`roots` in the module `library`. With `exact`, numbers become the fractions that they print as."""
+    """`roots` in the module `library`. With `exact`, numbers become the fractions that they print as.
+
+    These libraries walk an expression as a tree, which can take exponential time. So either large parts become
+    symbols, appended with their values to `helpers`, or the caller must check `graph.written_size`.
+    """
     operations: dict[str, Callable[..., Any]] = {
         **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "pow")},
         "div": operator.truediv,
@@ -27,12 +34,12 @@ def symbolic(
         "log1p": lambda x: library.log(1 + x) if exact else 2 * library.atanh(x / (2 + x)),
     }
 
-    def named(name: str, *arguments: Any) -> Any:
+    def function(name: str, *arguments: Any) -> Any:
         if not hasattr(library, name):
             raise ModelError(f"this analysis needs {library.__name__}, which lacks the function {name}")
         return getattr(library, name)(*arguments)
 
-    operations |= {name: partial(named, name) for name in graph.NUMPY if name not in operations}
+    operations |= {name: partial(function, name) for name in graph.NUMPY if name not in operations}
 
     if not branching:  # both sides are evaluated, and weighted by 0 and 1
 
@@ -47,4 +54,12 @@ def symbolic(
             return symbol_of(node)
         return library.Rational(repr(node.data)) if exact else library.sympify(node.data)
 
-    return graph.translate(roots, leaf, operations)
+    named = set() if helpers is None else set(graph.worth_naming(roots, _LARGEST_TREE))
+    values: dict[graph.Node, Any] = {}
+    for node in graph.ordered(roots):
+        parts = [values[argument] for argument in node.arguments]
+        values[node] = operations[node.operation](*parts) if parts else leaf(node)
+        if helpers is not None and node in named:
+            helpers.append((library.Symbol(f"part{len(helpers)}"), values[node]))
+            values[node] = helpers[-1][0]
+    return [values[root] for root in roots]

@@ -135,6 +135,8 @@ class Structure:
             return (builder or self._builder).build(tree or syntax.parse(text))
         except syntax.PlacedError as error:
             raise error.explain(where, text) from None
+        except RecursionError:
+            raise ModelError(f"{where}: delays are nested too deeply within one another") from None
 
     def _build_constant(self, where: str, text: str) -> Node:
         node = self._build(where, text)
