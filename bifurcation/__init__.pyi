@@ -32,6 +32,7 @@ from .steady.continuation import continue_equilibrium as continue_equilibrium
 from .steady.cross_check import cross_check as cross_check
 from .steady.equilibria import equilibria as equilibria
 from .steady.equilibria import equilibrium as equilibrium
+from .steady.invasion import invasion_number as invasion_number
 from .steady.points import Kind as Kind
 from .steady.points import SpecialPoint as SpecialPoint
 from .steady.polynomials import delay_crossings as delay_crossings

@@ -45,4 +45,5 @@ class End(Outcome):
 
 class Remark(Outcome):
     STABILITY_JUMP = "the stability changes by a jump, with no root on the axis"
+    UNEXPLAINED = "the number of unstable roots changes, but no bifurcation could be located"
     KINK = "the branch turns at a kink of the equations, with no zero root"

@@ -15,7 +15,7 @@ from bifurcation.cycles.cycle import Cycle
 from bifurcation.cycles.orbits import system_of_cycle
 from bifurcation.cycles.search import search_cycle
 from bifurcation.cycles.systems.cycles import CycleSystem
-from bifurcation.epidemic.reproduction import check_closed, check_split, infection_field
+from bifurcation.epidemic.next_generation import check_closed, check_split, infection_field
 from bifurcation.errors import ConvergenceError, ModelError, warn
 from bifurcation.model.compiled import raw_field, with_totals
 from bifurcation.model.forcing import require_periodic

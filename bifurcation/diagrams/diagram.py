@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from bifurcation.cycles.branches import cycles_of_hopf_points
-from bifurcation.diagrams.explorer import Explorer
+from bifurcation.diagrams.explorer import PROBES, Explorer
 from bifurcation.diagrams.overlay import bistable_ranges, branch_table, plot_diagram
 from bifurcation.errors import ConvergenceError, announce
 from bifurcation.language.names import Names
@@ -19,10 +19,12 @@ from bifurcation.results.tables import Table, stacked
 from bifurcation.runtime import numerical
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.paths import SETTINGS, steady_branch
-from bifurcation.steady.points import SpecialPoint
+from bifurcation.steady.points import Kind, SpecialPoint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LOOPS = (Kind.HOMOCLINIC, Kind.SADDLE_NODE_HOMOCLINIC)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,8 +82,8 @@ def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bo
     return found
 
 
-def diagram_of(model: Model, vary: Vary, bounds: Ranges, cycles: bool) -> Diagram:
-    explorer = Explorer(with_totals(model, None), vary, bounds)
+def diagram_of(model: Model, vary: Vary, bounds: Ranges, cycles: bool, probes: int = PROBES) -> Diagram:
+    explorer = Explorer(with_totals(model, None), vary, bounds, probes)
     explorer.explore()
     if not explorer.paths:
         raise ConvergenceError(f"no isolated feasible equilibrium of {model.name} was found in the range")
@@ -91,7 +93,7 @@ def diagram_of(model: Model, vary: Vary, bounds: Ranges, cycles: bool) -> Diagra
     if cycles:
         for branch in cycles_of_hopf_points(points, explorer.vary, notes):
             branches.append(branch)
-            points += [point for point in branch.points if point.cycle is not None]
+            points += [point for point in branch.points if point.cycle is not None or point.kind in _LOOPS]
     notes += [note for branch in branches for note in branch.notes]
     points.sort(key=lambda point: point.parameters[explorer.name])
     settings = Names({**SETTINGS, "bounds": Names(explorer.bounds), "searched_at": explorer.probes})

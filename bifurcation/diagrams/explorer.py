@@ -46,15 +46,17 @@ class Explorer:
         self.notes: list[str] = []
         self.scale: Array = np.zeros(model.structure.n + 1)
 
-    def explore(self) -> None:
+    def explore(self, endemic: bool = False) -> None:
+        """With `endemic`, only those states are sought, which is several times quicker."""
         for value in self.probes:
             try:
                 search = Search(moved(self.model, {self.name: value}), [self.name])
-                found = search.everything(list(self._solutions_at(value, self.paths)))
+                known = list(self._solutions_at(value, self.paths))
+                found = search.endemic_states(known) if endemic else search.everything(known)
             except ConvergenceError as error:
                 self.notes.append(f"the search at {self.name} = {value:.6g} failed: {error}")
                 continue
-            checked, known = len(self.paths), list(self._solutions_at(value, self.paths))
+            checked = len(self.paths)
             for x in found:
                 known += self._solutions_at(value, self.paths[checked:])
                 checked = len(self.paths)

@@ -30,14 +30,15 @@ def bistable_ranges(branches: Sequence[Branch], name: str) -> list[tuple[float, 
     steps = [np.sort([b[name][:-1], b[name][1:]], axis=0)[:, b.stable_steps()] for b in branches]
     low, high = np.concatenate([np.empty((2, 0)), *steps], axis=1)
     ranges: list[tuple[float, float]] = []
+
+    def is_wide(start: float, end: float) -> bool:
+        return end - start > _NO_WIDTH * max(abs(start), abs(end), _AROUND_ZERO * np.ptp(high))
+
     for start, end in pairwise(np.unique([low, high]).tolist()):
         if ((low <= start) & (high >= end)).sum() > 1:
-            ranges.append((ranges.pop()[0] if ranges and ranges[-1][1] == start else start, end))
-    return [
-        (start, end)
-        for start, end in ranges
-        if end - start > _NO_WIDTH * max(abs(start), abs(end), _AROUND_ZERO * np.ptp(high))
-    ]
+            joins = ranges and not is_wide(ranges[-1][1], start)
+            ranges.append((ranges.pop()[0] if joins else start, end))
+    return [(start, end) for start, end in ranges if is_wide(start, end)]
 
 
 def plot_diagram(

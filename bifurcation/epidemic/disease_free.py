@@ -1,39 +1,159 @@
-"""The state without infection, to which R0 refers."""
+"""The state without infection to which R0 refers: of several, the one that is stable while infection is absent."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bifurcation.errors import ConvergenceError, ModelError
-from bifurcation.model.compiled import laws_of
-from bifurcation.model.model import Model
+from bifurcation.model.conservation import invariants_of
 from bifurcation.model.solver import Solver
+from bifurcation.model.susceptibles import before_infection
+from bifurcation.model.terms import terms_of
 from continuation import steady
 from continuation.arrays import Array
-from continuation.native import kernel
+from continuation.errors import BifurcationError
+from continuation.field import Field
+from continuation.outcomes import Outcome
 from continuation.scales import natural_sizes
 from continuation.steady import DAMPED, NEAR, TRANSIENT
+from continuation.system import Spectrum
+from delay.characteristic import Characteristic
+from delay.roots import spectrum_of
 
 _UNIT_GUESSES = (1.0, 1e4, 1e-4, 1e8)  # [initial] may say nothing about the units
+_METHODS = np.array([DAMPED, DAMPED, TRANSIENT])
+_STARTS_AROUND = 8  # each state that is found
+_MOST_EXPLORED = 6
+_SETTLING = 60.0  # times the slowest stable state's own time; long enough to leave the edge of a basin too
+_SETTLING_TOLERANCE = 1e-7  # only a start this near the edge of a basin could end on the wrong side
+_MOST_UPDATES = 5000
+
+
+class DiseaseFreeNote(Outcome):
+    SEVERAL = (
+        "{count} states without infection are stable; this is the one that [initial] settles on, with {state}. "
+        "To choose another, give a guess at it in [disease_free]"
+    )
+    UNSTABLE = "the state near [disease_free] is unstable even without infection, so R0 = 1 is no threshold of invasion"
+
+
+class Choice(NamedTuple):
+    state: Array | None
+    stable: bool = True  # as far as is known
+    rivals: int = 0  # further stable ones
+
+
+def block_spectrum(field: Field, point: Array, kept: Array) -> Spectrum:
+    """Of the states in the mask `kept`, with the others held still."""
+    current, delayed, sources, delays = Characteristic.of(field, *field.linearise_steady(point))
+    states, lagging = np.flatnonzero(kept), kept[sources]
+    if not len(states):
+        return Spectrum(np.empty(0, dtype=complex), 0.0)
+    places = np.searchsorted(states, sources[lagging])
+    block = Characteristic(current[np.ix_(states, states)], delayed[np.ix_(states, lagging)], places, delays[lagging])
+    return spectrum_of(field, block)
 
 
 class DiseaseFreeSearch(Solver):
-    @cached_property
+    @property
     def disease_free(self) -> Array | None:
-        """The feasible state without infection that Newton's method reaches from the initial one."""
-        guess = np.where(self.infected, 0.0, self.initial)
-        for law in laws_of(self.model, self.free)[0]:  # the infected rejoin the largest class
-            guess[law.pivot] += 0.0 if self.infected[law.pivot] else np.dot(law.coefficients, self.initial - guess)
-        task = self.problem(self.blind_sizes, self.infected)
-        filled = np.where(self.infected | (guess != 0), guess, self.blind_sizes)
-        for start in (guess, *(filled * factor for factor in _UNIT_GUESSES)):
-            for method in (NEAR, DAMPED, TRANSIENT):
-                if (x := self.solve(task, start, method, self.none)) is not None:
-                    return x
-        return None
+        return self.choice.state
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the equations are linear once infection is absent, so that there is nothing to choose."""
+        terms, counters = terms_of(self.model.structure), invariants_of(self.model, self.free).counters
+        flows = {term.flow for state in np.flatnonzero(~self.infected & ~counters) for term in terms.cancelled[state]}
+        for flow in flows:
+            plain = [(atom, power) for atom, power in flow if atom.operation == "input" and atom.data[0] != "time"]
+            vanishes = any(power > 0 and self.infected[atom.data[1]] for atom, power in plain)
+            if flow and not vanishes and [power for _, power in plain] * (len(flow) == 1) != [1]:
+                return False
+        return True
+
+    @cached_property
+    def _guess(self) -> Array:
+        model = self.model
+        guess = np.array(model.structure.evaluate(before_infection(model, self.free), model.numeric.values))
+        for name, value in model.numeric.disease_free.items():
+            guess[model.states.index(name)] = value
+        return np.where(self.infected, 0.0, np.nan_to_num(guess, posinf=0.0, neginf=0.0))
+
+    @cached_property
+    def choice(self) -> Choice:
+        guess, sizes = self._guess, self.blind_sizes
+        task = self.problem(np.maximum(sizes, np.abs(guess)), self.infected)
+        filled = np.where(self.infected | (guess != 0), guess, sizes)
+        starts = [guess, *(filled * factor for factor in _UNIT_GUESSES)]
+        solved = (self.solve(task, x, method, self.none) for x in starts for method in (NEAR, DAMPED, TRANSIENT))
+        first = next((x for x in solved if x is not None), None)
+        if first is None or self.is_linear or self.model.disease_free:
+            return Choice(first)
+        found = [first]
+        self.collect(task, found, np.repeat(starts[1:], len(_METHODS), axis=0), _METHODS)
+        self._explore(task, found, filled)
+        return self._chosen(found)
+
+    def _explore(self, task: steady.Problem, found: list[Array], typical: Array) -> None:
+        """From each state found, with some of its entries moved far away or to zero."""
+        random, shape, explored = np.random.default_rng(1), (self.effort(_STARTS_AROUND), self.field.n), 0
+        while explored < min(len(found), _MOST_EXPLORED):
+            x = found[explored]
+            far = np.where(x != 0, x, typical) * 10.0 ** random.uniform(-1.5, 2, shape) * (random.random(shape) > 0.3)
+            self.collect(task, found, np.where(random.random(shape) < 0.4, x, far), _METHODS)
+            explored += 1
+
+    def _chosen(self, found: list[Array]) -> Choice:
+        growths = np.array([self.growth(x) for x in found])
+        candidates = [x for x, growth in zip(found, growths, strict=True) if growth <= 0]
+        if not candidates:
+            return Choice(max(found, key=np.count_nonzero), stable=False)
+        rivals = max(int((growths < 0).sum()) - 1, 0)
+        if len(candidates) == 1:
+            return Choice(candidates[0])
+        if not self._guess.any():  # there is no start to settle from, and extinction is rarely meant
+            return Choice(max(candidates, key=lambda x: (np.count_nonzero(x), np.abs(x).sum())), rivals=rivals)
+        end = self._settled(-growths[growths < 0].max(initial=-np.inf))
+        sizes = np.abs([*candidates, self._guess]).max(axis=0)
+        distances = np.linalg.norm((np.array(candidates) - end) / np.where(sizes > 0, sizes, 1.0), axis=1)
+        return Choice(candidates[int(np.nan_to_num(distances, nan=np.inf).argmin())], rivals=rivals)
+
+    def growth(self, x: Array) -> float:
+        """The largest real part of a root without infection; zero if that is only rounding."""
+        try:
+            values, noise = block_spectrum(self.field, self.point(x), ~self.infected)
+        except BifurcationError:
+            return np.inf
+        growth = float(values.real.max(initial=-np.inf))
+        return growth if abs(growth) > noise else 0.0
+
+    def _settled(self, slowest: float) -> Array:
+        """Where the uninfected states go from the guess. Delays are left out."""
+        from scipy.integrate import solve_ivp
+
+        def rates(_: float, x: Array) -> Array:
+            return np.where(self.infected, 0.0, self.rates(x))
+
+        x = self._guess
+        if self.model.structure.discrete:
+            for _ in range(_MOST_UPDATES):
+                x = x + rates(0.0, x)
+            return x
+        span = _SETTLING / (slowest if np.isfinite(slowest) else self.field.parameters[-1])
+        floors = _SETTLING_TOLERANCE**2 * self.blind_sizes
+        return solve_ivp(rates, (0, span), x, "Radau", rtol=_SETTLING_TOLERANCE, atol=floors).y[:, -1]
+
+    def notes(self) -> list[str]:
+        """On the choice of a disease-free state that exists."""
+        x = self.required_disease_free()
+        if self.model.disease_free:
+            return [DiseaseFreeNote.UNSTABLE.text()] * (self.growth(x) > 0)
+        state = ", ".join([f"{name} = {v:.6g}" for name, v in zip(self.model.states, x, strict=False) if v][:8])
+        rivals = self.choice.rivals
+        return [DiseaseFreeNote.SEVERAL.text(count=rivals + 1, state=state or "all states zero")] * bool(rivals)
 
     @cached_property
     def centre(self) -> Array:
@@ -62,7 +182,7 @@ class DiseaseFreeSearch(Solver):
         self.require_infected("a disease-free state")
         if self.disease_free is None:
             raise ConvergenceError(f"{self.model.name} has no feasible disease-free state at these parameters")
-        rates = self.field.linearise_steady(self.point(self.disease_free))[0]
+        rates = self.rates(self.disease_free)
         for name, infected, rate in zip(self.model.states, self.infected, rates, strict=False):
             if infected and rate != 0:
                 raise ModelError(
@@ -70,40 +190,3 @@ class DiseaseFreeSearch(Solver):
                     "(van den Driessche-Watmough condition A4)"
                 )
         return self.disease_free
-
-
-def disease_free_states(model: Model, free: Sequence[str], parameters: Array) -> Array:
-    key = ("disease_free", tuple(free))
-    if key not in model.numeric.cache:
-        search = DiseaseFreeSearch(model, free)
-        guess = search.disease_free if search.disease_free is not None else np.where(search.infected, 0.0, search.sizes)
-        model.numeric.cache[key] = search, guess
-    search, guess = model.numeric.cache[key]
-    task = search.problem(np.where(guess != 0, np.abs(guess), np.abs(guess).max() or 1.0), search.infected)
-    return _solve_rows(task, np.ascontiguousarray(parameters), guess)
-
-
-@kernel
-def _solve_rows(task: steady.Problem, parameters: Array, guess: Array) -> Array:
-    code, n = task.code, task.code.n
-    states, x, none = np.empty((len(parameters), n)), np.empty(n), np.empty((0, n))
-    for row in range(len(parameters)):
-        for j in range(parameters.shape[1]):
-            task.z[n + len(code.sources) + j] = parameters[row, j]
-        solved = False
-        for method, factor in (
-            (steady.NEAR, 1.0),
-            (steady.DAMPED, 1.0),
-            (steady.TRANSIENT, 1.0),
-            (steady.DAMPED, 100.0),
-        ):
-            if not solved:
-                for i in range(n):
-                    x[i] = factor * guess[i]
-                solved = steady.newton(task, x, method, none)[0] == steady.CONVERGED and steady.is_feasible(task, x)
-        steady.call_steady(code, x, task.z, task.buffer)
-        for i in range(n):
-            solved = solved and not (task.pinned[i] and task.buffer[i] != 0)
-        for i in range(n):
-            states[row, i] = x[i] if solved else np.nan
-    return states

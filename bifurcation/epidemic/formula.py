@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifurcation.epidemic.disease_free import DiseaseFreeSearch
+from bifurcation.epidemic.fixed_periods import generation_rates
 from bifurcation.epidemic.reproduction import reproduction_number
 from bifurcation.figures import style
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names
 from bifurcation.language.symbolic import symbolic
 from bifurcation.model.arguments import require_autonomous
-from bifurcation.model.compiled import laws_of
+from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
+from bifurcation.model.reduction import level, quantity
 from bifurcation.results.base import Result
 from bifurcation.results.tables import Table
 from bifurcation.runtime import numerical
@@ -67,7 +69,7 @@ def reproduction_formula(model: Model) -> Formula | None:
     infected = np.flatnonzero(structure.infected).tolist()
     if len(infected) > _MOST_INFECTED or len(graph.ordered(structure.rates)) > _MOST_NODES or structure.piecewise:
         return None
-    x = DiseaseFreeSearch(model).required_disease_free()
+    x = np.where(invariants_of(model).counters, 0.0, DiseaseFreeSearch(model).required_disease_free())
     parameters = [sympy.Symbol(name) for name in model.parameters]
     names = [*model.states, *(f"stage{k + 1}" for k in range(len(structure.stages)))]
     names = [f"{name}_0" if f"{name}_0" not in structure.scope else f"{name}_free" for name in names]
@@ -85,8 +87,9 @@ def reproduction_formula(model: Model) -> Formula | None:
         )
         return sympy.Matrix([exact(derivatives.directional(rows, seed)) for seed in seeds]).T
 
-    infections = jacobian(structure.new_infections)
-    radius = _radius(infections, (infections - jacobian(structure.rates)).applyfunc(sympy.expand))
+    new_infections, rates = generation_rates(model)
+    infections = jacobian(new_infections)
+    radius = _radius(infections, (infections - jacobian(rates)).applyfunc(sympy.expand))
     if radius is None:
         return None
     known = dict(zip(parameters, model.numeric.values, strict=True)) | {s: x[i] for i, s in enumerate(states) if x[i]}
@@ -126,11 +129,10 @@ def _disease_free(model: Model, x: Array, states: list[Any], exact: Any) -> dict
     import sympy
 
     unknowns = [states[i] for i in np.flatnonzero(x)]
-    equations = [equation for equation in exact(model.structure.rates) if equation != 0]
-    initial = exact(model.numeric.initial_nodes())
-    for law in laws_of(model)[0]:
-        terms = zip(law.coefficients, states, initial, strict=False)
-        equations.append(sum(sympy.Rational(repr(c)) * (state - start) for c, state, start in terms))
+    laws, counters = invariants_of(model)
+    rates = [rate for rate, counts in zip(model.structure.rates, counters, strict=True) if not counts]
+    rates += [quantity(model, law, at_once=True) - level(model, law) for law in laws if not law.transits]
+    equations = [equation for equation in exact(rates) if equation != 0]
     if not 0 < len(unknowns) <= _MOST_UNINFECTED:
         return {}
     try:

@@ -21,10 +21,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EVEN = 1e-6  # the scatter of an axis's log steps that rounding explains
+_MOST_DRAWN = 2000  # cells along one axis; no figure has more pixels
 
 
-def section(grid: Grid, ax: Axes, at: Mapping[str, float] | None) -> tuple[dict[str, Array], Any]:
-    """The axes to draw, in rising order, and the index that picks their cells.
+def section(grid: Grid, ax: Axes, at: Mapping[str, float] | None) -> tuple[dict[str, Array], Any, dict[str, Array]]:
+    """The axes to draw, in rising order, a function that picks their cells, and all axes as they are cut.
 
     A third axis is cut at `at`, or midway.
     """
@@ -38,10 +39,19 @@ def section(grid: Grid, ax: Axes, at: Mapping[str, float] | None) -> tuple[dict[
     if cuts:
         ax.set_title(", ".join(f"{style.symbol(name)} = {grid.axes[name][k]:.4g}" for name, k in cuts.items()))
     orders = {
-        name: np.array([cuts[name]]) if name in cuts else np.argsort(values) for name, values in grid.axes.items()
+        name: np.array([cuts[name]]) if name in cuts else _thinned(np.argsort(values))
+        for name, values in grid.axes.items()
     }
     shown = {name: grid.axes[name][order] for name, order in orders.items() if name not in cuts}
-    return shown, lambda array: np.asarray(array[np.ix_(*orders.values())]).reshape([len(v) for v in shown.values()])
+
+    def pick(array: Any) -> Array:
+        return np.asarray(array[np.ix_(*orders.values())]).reshape([len(values) for values in shown.values()])
+
+    return shown, pick, {name: grid.axes[name][order] for name, order in orders.items()}
+
+
+def _thinned(order: Array) -> Array:
+    return order[np.unique(np.linspace(0, len(order) - 1, min(len(order), _MOST_DRAWN)).round().astype(int))]
 
 
 def frame(grid: Grid, ax: Any, shown: dict[str, Array]) -> None:

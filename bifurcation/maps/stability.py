@@ -31,6 +31,7 @@ from bifurcation.runtime import numerical
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.equilibria import STARTS, Start, equilibrium, natural_start
 from bifurcation.steady.search import Search
+from bifurcation.storage.arrays import StoredArray, blocks
 from continuation.arrays import Array
 from continuation.tolerances import TINY
 
@@ -53,7 +54,12 @@ class StabilityMap(Grid):
     @cached_property
     def status(self) -> Array:
         """For each cell, "stable", "unstable", "infeasible" or "failed"."""
-        return STATUS_NAMES[self.codes]
+        return self.codes.coded(STATUS_NAMES) if isinstance(self.codes, StoredArray) else STATUS_NAMES[self.codes]
+
+    @cached_property
+    def _tally(self) -> Array:
+        parts = (self.codes[block].ravel() for block in blocks(self.codes.shape, 8))
+        return np.sum([np.bincount(part, minlength=len(Status)) for part in parts], axis=0)
 
     def __getitem__(self, name: str) -> Array:
         """In every cell: `abscissa`, `frequency`, `status`, `R0`, or an expression in the parameters."""
@@ -66,7 +72,7 @@ class StabilityMap(Grid):
                 f"unknown name '{name}'{suggestion(name, ['abscissa', 'frequency', 'status', *self.axes])}"
             )
         cells = cell_parameters(self.model, self.axes, self.settings.get("r0_by"))
-        return np.broadcast_to(parameter_function(self.model, name)(cells), self.codes.shape)
+        return np.broadcast_to(parameter_function(self.model, name)(cells), tuple(map(len, self.axes.values())))
 
     def with_boundaries(self) -> StabilityMap:
         """This map with its exact boundaries, continued from the places where the grid changes."""
@@ -74,10 +80,10 @@ class StabilityMap(Grid):
             raise ModelError("boundaries are traced on a map of two parameters, each with at least two values")
         curves, notes = trace_boundaries(self, np.asarray(self.codes), self.settings["start"])
         announce(notes)
-        return replace(self, boundaries=tuple(curves), notes=(*self.__failures__(), *notes))
+        return replace(self, boundaries=tuple(curves), notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def __failures__(self) -> tuple[str, ...]:
-        failed = sum(np.count_nonzero(part == Status.FAILED) for part in np.array_split(self.codes, 64))
+        failed = self._tally[Status.FAILED]
         causes = (
             "the model has no value there, a delay is negative, a root could not be confirmed, "
             "or R0 > 1 but no endemic state was found"
@@ -89,7 +95,7 @@ class StabilityMap(Grid):
         return {"abscissa": self.abscissa, "frequency": self.frequency, "status": self.status, **r0}
 
     def _headline(self) -> str:
-        counts = ", ".join(f"{np.count_nonzero(self.codes == k)} {STATUS_NAMES[k]}" for k in Status)
+        counts = ", ".join(f"{self._tally[k]} {STATUS_NAMES[k]}" for k in Status)
         return f"Stability map of {self.model.name}, {self._extent()}: {counts}"
 
     def _overview(self) -> Table:
@@ -106,8 +112,12 @@ class StabilityMap(Grid):
         legend: bool = True,
     ) -> Axes:
         axes = style.new_axes(ax)
-        shown, pick = section(self, axes, at)
-        values, codes = pick(self.abscissa if quantity == "abscissa" else self[quantity]), pick(self.codes)
+        shown, pick, cut = section(self, axes, at)
+        codes = pick(self.codes)
+        if quantity in ("abscissa", "frequency"):
+            values = pick(getattr(self, quantity))
+        else:  # on the cells that are drawn, as all of them may not fit in memory
+            values = replace(self, axes=Names(cut))[quantity].reshape(codes.shape)
         label = "largest real part" if quantity == "abscissa" else style.symbol(quantity)
         if quantity == "abscissa":
             label += f" (1/{style.literal(self.model.time_unit)})" if self.model.time_unit else ""
@@ -186,6 +196,5 @@ def stability_map(
     result = run_tiles(
         job, split(shape), blank, "map", workers=workers, client=client, store=store, progress=progress, threads=True
     )
-    result = replace(result, notes=result.__failures__())
     announce(result.notes)
     return result.with_boundaries() if boundaries else result

@@ -45,7 +45,7 @@ class Surface(Grid):
     def _draw(self, ax: Axes | None, at: Mapping[str, float] | None = None, level: float | None = None) -> Axes:
         """`level` is drawn as a line; for R0 it is 1."""
         axes = style.new_axes(ax)
-        shown, pick = section(self, axes, at)
+        shown, pick, _ = section(self, axes, at)
         values, label = pick(self.values), style.symbol(self.quantity)
         level = 1.0 if level is None and self.quantity == "R0" else level
         frame(self, axes, shown)

@@ -1,40 +1,41 @@
 """From a model to the compiled `Field` that the numerics use."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from bifurcation.errors import ModelError
 from bifurcation.language import derivatives, graph
-from bifurcation.language.builder import TIME
+from bifurcation.language.builder import TIME, delayed_inputs
 from bifurcation.language.graph import Node, variable
 from bifurcation.language.names import canonical
-from bifurcation.model import conservation
-from bifurcation.model.conservation import Law
+from bifurcation.model import reduction
+from bifurcation.model.conservation import Law, LawKind, invariants_of, nearby
 from bifurcation.model.machine import Function
-from bifurcation.model.model import Model, moved
+from bifurcation.model.model import Model
 from bifurcation.model.structure import Structure
 from continuation.arrays import Array
 from continuation.field import Code, Field
 from delay.characteristic import Characteristic
 
-_RESTRAINT = variable("restraint")
 # Around the initial state, which may say nothing about the units: there one term could dwarf all others, or overflow.
 _SAMPLE_DECADES = np.array([0.0, 0.0, -3.0, 3.0, -8.0, -15.0])
-_OFF_ZERO = 1e-2  # stands for a free parameter that is zero, at which terms would vanish
 
 
 class Program:
     """The machine code of one set of rates. Each function is compiled when it is first needed."""
 
-    def __init__(self, structure: Structure, rates: Sequence[Node], parameters: int) -> None:
-        self.structure, self.rates = structure, list(rates)
+    def __init__(self, structure: Structure, rates: Sequence[Node], parameters: int, guards: Sequence[Node]) -> None:
+        self.structure, self.rates, self.guards = structure, list(rates), [*structure.guards.values(), *guards]
+        self.delayed = list(dict.fromkeys([*structure.delayed, *delayed_inputs([*rates, *guards])]))
+        self.delays: list[Node] = [leaf.data[2] for leaf in self.delayed]
         self.inputs = [
             *(variable("state", i) for i in range(structure.n)),
-            *structure.delayed,
+            *self.delayed,
             *(variable("parameter", j) for j in range(parameters)),
-            _RESTRAINT,
+            reduction.RESTRAINT,
             TIME,
         ]
         self._functions: dict[object, Function] = {}
@@ -45,7 +46,7 @@ class Program:
 
     @cached_property
     def code(self) -> Code:
-        outputs = [*self.rates, *self.structure.delays, *self.structure.guards.values()]
+        outputs = [*self.rates, *self.delays, *self.guards]
         slots = {leaf: slot for slot, leaf in enumerate(self.inputs[:-2])}
         entries = [
             (row, slots[leaf], slope)
@@ -54,7 +55,7 @@ class Program:
             if leaf in slots
         ]
         address = self._compile("jacobian", outputs + [slope for _, _, slope in entries], self.inputs)
-        sources = np.array([leaf.data[1] for leaf in self.structure.delayed], dtype=np.int64)
+        sources = np.array([leaf.data[1] for leaf in self.delayed], dtype=np.int64)
         rows, columns = (np.array([entry[k] for entry in entries], dtype=np.int64) for k in (0, 1))
         return Code(address, self.structure.n, len(outputs), sources, rows, columns)
 
@@ -70,38 +71,64 @@ class Program:
         return self._compile(order, outputs, inputs)
 
 
-def program_of(model: Model, rates: Sequence[Node]) -> Program:
-    structure, key = model.structure, tuple(rates)
+def program_of(model: Model, rates: Sequence[Node], guards: Sequence[Node] = ()) -> Program:
+    structure, key = model.structure, (*rates, *guards)
     if key in structure.compiled:
         return structure.compiled[key]
-    return structure.compiled.setdefault(key, Program(structure, rates, len(model.parameters)))
+    return structure.compiled.setdefault(key, Program(structure, rates, len(model.parameters), guards))
 
 
 def raw_field(model: Model, free: Sequence[str] = (), rates: Sequence[Node] | None = None) -> Field:
-    """The equations as typed, or other `rates` of the same inputs."""
-    return _field(model, free, rates or model.structure.rates, 0.0, 0)
+    """The equations as typed, or other `rates` of the same states and parameters."""
+    return _field(model, free, program_of(model, rates or model.structure.rates), 0.0, [])
 
 
 def field_of(model: Model, free: Sequence[str] = ()) -> Field:
-    """The equations with their conserved totals held, for the laws that last while `free` varies."""
+    """The reduced problem, with the counters and the laws that last while `free` varies held.
+
+    Its solutions and spectra are the model's, but single entries of its Jacobian are not: `raw_field` has those.
+    """
     key = ("field", tuple(free))
     if key not in model.numeric.cache:
-        laws, rate = laws_of(model, free)
-        initial = model.numeric.initial_nodes()
-        for stage in model.structure.stages if laws else ():
-            initial += graph.substitute([stage.origin], partial(_at_start, initial=initial))
-        rates = conservation.restrained(model.structure.rates, laws, initial, _RESTRAINT)
-        model.numeric.cache[key] = _field(model, free, rates, rate, len(laws))
+        program, roots = _reduced_program(model, free)
+        model.numeric.cache[key] = _field(model, free, program, laws_of(model, free)[1], roots)
     return model.numeric.cache[key]
 
 
-def _at_start(leaf: Node, initial: Sequence[Node]) -> Node:
-    kind = leaf.data[0]
-    return initial[leaf.data[1]] if kind in ("state", "delayed") else graph.ZERO if kind == "time" else leaf
+def exact_field(model: Model, free: Sequence[str] = ()) -> Field:
+    """`field_of`, but a law with an integral keeps its own root, and `means` holds it over a cycle."""
+    laws, rate = laws_of(model, free)
+    if not any(law.transits for law in laws):
+        return field_of(model, free)
+    key = ("exact", tuple(free))
+    if key not in model.numeric.cache:
+        rates, roots, means = reduction.reduced(model, free, rate, exact=True)
+        averaged = _field(model, free, program_of(model, means), rate, []) if means else None
+        model.numeric.cache[key] = replace(_field(model, free, program_of(model, rates), rate, roots), means=averaged)
+    return model.numeric.cache[key]
 
 
-def _field(model: Model, free: Sequence[str], rates: Sequence[Node], rate: float, laws: int) -> Field:
-    structure, program = model.structure, program_of(model, rates)
+def program_for(model: Model, free: Sequence[str] = ()) -> Program:
+    """The program behind `field_of`."""
+    return _reduced_program(model, free)[0]
+
+
+def _reduced_program(model: Model, free: Sequence[str]) -> tuple[Program, list[float]]:
+    key = ("program", tuple(free))
+    if key not in model.numeric.cache:
+        rates, roots, _ = reduction.reduced(model, free, laws_of(model, free)[1])
+        model.numeric.cache[key] = program_of(model, rates), roots
+    return model.numeric.cache[key]
+
+
+def field_with(model: Model, free: Sequence[str], rates: Sequence[Node], guards: Sequence[Node]) -> Field:
+    """`field_of` with a variant of its rates, and further guards."""
+    program = program_of(model, rates, guards)
+    return replace(field_of(model, free), code=program.code, directional=program.directional, piecewise=False)
+
+
+def _field(model: Model, free: Sequence[str], program: Program, rate: float, roots: Sequence[float]) -> Field:
+    structure = model.structure
     for name in free:
         if name in structure.shapes:
             raise ModelError(f"'{name}' is the shape of a memory kernel, a whole number; it cannot vary continuously")
@@ -111,7 +138,7 @@ def _field(model: Model, free: Sequence[str], rates: Sequence[Node], rate: float
         np.append(model.numeric.values, rate),
         model.numeric.indices(free),
         structure.positive,
-        np.full(laws, -rate),
+        np.array(roots, dtype=float),
         structure.piecewise,
     )
 
@@ -120,37 +147,35 @@ def laws_of(model: Model, free: Sequence[str] = ()) -> tuple[tuple[Law, ...], fl
     """The model's conservation laws, and a rate typical of it with which to restrain them."""
     key = ("laws", tuple(free))
     if key not in model.numeric.cache:
-        sizes = np.abs(np.nan_to_num(model.numeric.state_vector(), posinf=0, neginf=0))
-        samples, rate = _samples(model, free, np.where(sizes > 0, sizes, sizes.max() or 1.0))
-        # A large uninfected state suffers least from the restraint, and the infected can still vanish exactly.
-        preference = np.lexsort((-sizes, model.structure.infected))
-        laws = conservation.find_laws(samples, preference)
-        _check_law_is_fixed(model, free, laws)
-        model.numeric.cache[key] = laws, rate
+        rate = _typical_rate(model, free)
+        model.numeric.cache[key] = invariants_of(model, free).laws, rate
     return model.numeric.cache[key]
 
 
 def share_laws(model: Model, variant: Model, free: Sequence[str]) -> None:
     """Spare a variant that differs only in `free` the search for the laws that last while those vary."""
-    variant.numeric.cache["laws", tuple(free)] = laws_of(model, free)
+    field_of(model, free)
+    for name in ("invariants", "laws", "program"):
+        variant.numeric.cache[name, tuple(free)] = model.numeric.cache[name, tuple(free)]
 
 
-def _samples(model: Model, free: Sequence[str], sizes: Array) -> tuple[Array, float]:
+def _typical_rate(model: Model, free: Sequence[str]) -> float:
+    """About the fastest at which a state near its initial size changes itself; no round multiple of that."""
     field, random = raw_field(model, free), np.random.default_rng(0)
-    n, count = field.n, len(_SAMPLE_DECADES) * (8 if field.piecewise else 1)
-    width = n + field.delayed
-    decades = np.resize(_SAMPLE_DECADES, count)[:, None] + random.uniform(-0.7, 0, (count, width))
-    points = sizes[field.spread[:width]] * 10.0**decades
-    values = field.parameters[field.free]
-    nearby = np.where(values == 0, _OFF_ZERO, values) * random.uniform(0.9, 1, (count, len(values)))
-    outputs, jacobians = field.linearise(
-        field.inputs(points[:, :n], points[:, n:], nearby, random.uniform(0, 1, count))
-    )
-    if not np.isfinite(outputs[:, :n]).all(axis=1).any():
-        _explain_undefined(model, outputs[:, :n])
-    diagonal = np.abs(np.diagonal(jacobians[0, :n, :n]))
-    rate = 1.2345 * (diagonal[np.isfinite(diagonal)].max(initial=0.0) or 1.0)
-    return np.hstack([outputs[:, :n].T, *jacobians[:, :n, :width]]), float(rate)
+    sizes = np.abs(np.nan_to_num(model.numeric.state_vector(), posinf=0, neginf=0))
+    n, width = field.n, field.n + field.delayed
+    sizes, values = np.where(sizes > 0, sizes, sizes.max() or 1.0)[field.spread[:width]], field.parameters[field.free]
+    tried = []
+    for decade in _SAMPLE_DECADES:
+        point = sizes * 10.0 ** (decade + random.uniform(-0.7, 0, (1, width)))
+        moving = nearby(values)[None]
+        outputs, jacobian = field.linearise(field.inputs(point[:, :n], point[:, n:], moving, random.uniform(0, 1)))
+        if np.isfinite(outputs[0, :n]).all():
+            diagonal = np.abs(np.diagonal(jacobian[0, :n, :n]))
+            return 1.2345 * float(diagonal[np.isfinite(diagonal)].max(initial=0.0) or 1.0)
+        tried.append(outputs[0, :n])
+    _explain_undefined(model, np.array(tried))
+    return 1.0
 
 
 def _explain_undefined(model: Model, rates: Array) -> None:
@@ -169,17 +194,6 @@ def _explain_undefined(model: Model, rates: Array) -> None:
                         raise ModelError(f"equation {name} is NaN or infinite with {where}")
 
 
-def _check_law_is_fixed(model: Model, free: Sequence[str], laws: tuple[Law, ...]) -> None:
-    """Refuse a law whose coefficients move with a free parameter: its total would drift unseen."""
-    if free and len(laws_of(model)[0]) > len(laws):
-        nearby = moved(model, {name: 0.97 * model.parameters[name] or _OFF_ZERO for name in free})
-        if len(laws_of(nearby)[0]) > len(laws):
-            raise ModelError(
-                f"a conserved quantity of this model changes its form with {' or '.join(free)}; "
-                "replace one state by a definition that uses the conserved total"
-            )
-
-
 def characteristic_of(model: Model, x: Array) -> Characteristic:
     field = field_of(model)
     return Characteristic.of(field, *field.linearise_steady(x))
@@ -189,9 +203,13 @@ def with_totals(model: Model, guess: Mapping[str, float] | None) -> Model:
     """`model`; but if its [initial] leaves a conserved total open, `guess` becomes its initial state."""
     for law in laws_of(model)[0]:
         members = [name for name, coefficient in zip(model.states, law.coefficients, strict=False) if coefficient]
-        if not any(name in model.initial for name in members):
+        # A stock has its own level; and in a balance, such as of deaths against recoveries, a missing state is zero.
+        balance = (law.coefficients[: len(model.states)] < 0).any() and model.initial
+        if law.kind is not LawKind.STOCK and not balance and not any(name in model.initial for name in members):
             model.numeric.state_vector(guess)
             given = {canonical(name): value for name, value in (guess or {}).items() if canonical(name) in members}
+            if not given and law.transits and not model.infected:
+                continue
             if not given:
                 raise ModelError(
                     f"a sum of {', '.join(members)} is conserved; give their values in [initial] to fix its total"

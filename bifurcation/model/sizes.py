@@ -29,5 +29,6 @@ def invariant_zeros(field: Field, x: Array, sizes: Array) -> Array:
 
 
 def sizes_at(model: Model, field: Field, x: Array, vary: Ranges | None = None) -> Array:
-    hints = np.nan_to_num(model.numeric.state_vector(), posinf=0, neginf=0)
+    # The first cases are no measure of an epidemic, nor of what it leaves behind.
+    hints = np.nan_to_num(model.numeric.state_vector(), posinf=0, neginf=0) * (not model.infected)
     return natural_sizes(field, x, hints, np.array([high - low for low, high in vary.values()]) if vary else 0.0)

@@ -11,7 +11,7 @@ from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model
 from continuation import steady
 from continuation.arrays import Array
-from continuation.tolerances import ABSENT
+from continuation.tolerances import ABSENT, SAME_POINT, ZERO_STATE
 
 _RATE_ROUNDING = 1e-15  # of a rate's terms: a few units in the last place
 
@@ -24,6 +24,7 @@ class Solver:
         self.infected: Array = model.structure.infected
         self.initial = np.nan_to_num(model.numeric.state_vector(), posinf=0.0, neginf=0.0)
         self.none = np.empty((0, self.field.n))
+        self.collapses: list[Array] = []  # the points without a value, such as 0/0, that Newton's method has run into
 
     def problem(self, sizes: Array, pinned: Array | None = None) -> steady.Problem:
         field = self.field
@@ -46,6 +47,9 @@ class Solver:
     def defined(self, x: Array) -> bool:
         return bool(np.isfinite(self.field.linearise_steady(self.point(x))[0]).all())
 
+    def rates(self, x: Array) -> Array:
+        return self.field.linearise_steady(self.point(x))[0][: len(x)]
+
     def point(self, x: Array) -> Array:
         return np.concatenate([x, self.field.parameters[self.field.free]])
 
@@ -60,10 +64,31 @@ class Solver:
         tiny = (np.abs(x) < ABSENT * task.sizes) & (x != 0)
         while tiny.any():  # make exact the zeros that the equations keep exact
             rates, jacobian = self.field.linearise_steady(self.point(np.where(tiny, 0.0, x)))
-            terms = np.abs(jacobian[: len(x)] @ self.field.gather)[:, : len(x)] @ np.abs(np.where(tiny, 0.0, x))
+            terms = np.abs(np.nan_to_num(jacobian[: len(x)], posinf=0, neginf=0) @ self.field.gather)[
+                :, : len(x)
+            ] @ np.abs(np.where(tiny, 0.0, x))
             driven = tiny & ~(np.abs(rates[: len(x)]) <= _RATE_ROUNDING * terms)
-            if not driven.any():
+            if not driven.any() or np.isnan(rates[: len(x)]).any():
                 x[tiny] = 0.0
                 break
             tiny &= ~driven
+        if not x.all() and np.isnan(self.rates(x)).any():  # as at 0/0, where every arrival would look like a new one
+            self.collapses.append(x)
+            return None
         return x if steady.is_feasible(task, x) else None
+
+    def coincide(self, first: Array, second: Array, sizes: Array) -> Array:
+        floors = np.where(self.field.positive, ABSENT, ZERO_STATE) * sizes
+        return (np.abs(first - second) <= SAME_POINT * np.maximum(np.abs(first), np.abs(second)) + floors).all(axis=-1)
+
+    def collect(self, task: steady.Problem, found: list[Array], starts: Array, methods: Array) -> None:
+        """Add to `found` what the starts lead to. Every other one is steered away from those."""
+        for k, start in enumerate(starts):
+            avoided = np.array(found[-20:]) if found and k % 2 else self.none
+            x = self.solve(task, start, int(methods[k % len(methods)]), avoided)
+            if x is not None and not (found and self.coincide(np.array(found), x, task.sizes).any()):
+                found.append(x)
+
+    def effort(self, count: int) -> int:
+        """Fewer starts for a large model, whose every iteration costs n^3."""
+        return max(count // 3, min(count, count * 30 // self.field.n))

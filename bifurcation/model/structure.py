@@ -81,6 +81,7 @@ class Structure:
         self.delayed = delayed_inputs([*self.rates, *self.guards.values(), *infections.values(), *jumps])
         self.delays: list[Node] = [leaf.data[2] for leaf in self.delayed]
         self.state_dependent = not all(map(is_constant_in_time, self.delays))  # a delay reads states or t
+        self.integrals: list[Any] = []
         self.timed = TIME in graph.inputs_of([*self.rates, *self.delays])
         self._check_events(model)
         self.infected = self._infected(model)

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from bifurcation.epidemic.reproduction import reproduction_numbers
-from bifurcation.errors import ConvergenceError, ModelError, suggestion
+from bifurcation.errors import ConvergenceError, ModelError, announce, suggestion
 from bifurcation.model.arguments import require, require_autonomous
-from bifurcation.model.compiled import characteristic_of, field_of, with_totals
+from bifurcation.model.compiled import characteristic_of, exact_field, field_of, with_totals
+from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
 from bifurcation.results.values import named
 from bifurcation.runtime import numerical
+from bifurcation.steady.confirming import EquilibriumNote, imbalance
 from bifurcation.steady.points import SpecialPoint
 from bifurcation.steady.search import Search
 from bifurcation.steady.solutions import Equilibrium, Solution
 from continuation.arrays import Array
 from continuation.outcomes import Outcome
-from delay.roots import spectrum_of
+from continuation.system import Spectrum
+from continuation.tolerances import ABSENT, RARE_SHARE
+from delay.characteristic import Characteristic
+from delay.roots import moved_roots, rightmost_first, spectrum_of
 
 Start = Mapping[str, float] | str | None
 STARTS = ("endemic", "disease_free")
 LISTED_ROOTS = 6
+_BESIDE = 1e-12  # of a state's size; near enough to zero for the singular term to outweigh all others
 
 
 class RootNote(Outcome):
@@ -41,17 +49,23 @@ def equilibrium(model: Model, start: Start = None) -> Equilibrium:
         start = start.state
     if not isinstance(start, str):
         model = with_totals(model, start)
-        return make_equilibrium(model, Search(model).nearest(model.numeric.state_vector(start)))
+        return _confirmed(model, Search(model).nearest(model.numeric.state_vector(start)))
     if start not in STARTS:
         raise ModelError(f"unknown start '{start}'{suggestion(start, STARTS)}")
     search = Search(with_totals(model, None))
     if start == "disease_free":
-        return make_equilibrium(model, search.required_disease_free())
+        return _confirmed(model, search.required_disease_free(), search.notes())
     search.require_infected("an endemic state")
     x = search.endemic()
     if x is None:
         raise ConvergenceError(f"{model.name} has no endemic equilibrium at these parameters{_r0_remark(model)}")
-    return make_equilibrium(model, x)
+    return _confirmed(model, x)
+
+
+def _confirmed(model: Model, x: Array, doubts: Sequence[str] = ()) -> Equilibrium:
+    found, doubts = make_equilibrium(model, x), [*doubts, *imbalance(model, x)]
+    announce(doubts)
+    return replace(found, notes=(*doubts, *found.notes)) if doubts else found
 
 
 def natural_start(model: Model) -> Equilibrium:
@@ -74,7 +88,13 @@ def equilibria(model: Model) -> list[Equilibrium]:
     """Every feasible equilibrium that the search finds, the least infected first."""
     require_autonomous(model)
     search = Search(with_totals(model, None))
-    found = [make_equilibrium(model, x) for x in search.everything()]
+    states = search.everything()
+    if lacking := not any(map(search.burden, states)) and search.expects_endemic():
+        states += search.insist()
+        lacking = not any(map(search.burden, states))
+    doubt = [EquilibriumNote.NO_ENDEMIC.text()] * lacking
+    found = [_confirmed(model, x, doubt if doubt and search.same(x, search.centre) else ()) for x in states]
+    found += [make_equilibrium(model, x) for x in _vanishing_points(search)]
     singular = [item for item in found if RootNote.ZERO.among(item.notes)]
     found = [item for item in found if not RootNote.ZERO.among(item.notes)] + singular[: 1 if len(singular) > 3 else 3]
     return sorted(found, key=lambda item: (search.burden(item.vector), *item.state.values()))
@@ -86,11 +106,54 @@ def require_steady(solution: Equilibrium | SpecialPoint) -> None:
         raise ModelError("this point lies on a cycle, not on an equilibrium; use continue_cycles()")
 
 
+def _vanishing_points(search: Search) -> list[Array]:
+    """Of the points without a value that the search ran into, each once, those at which the rates tend to zero."""
+    kept: list[Array] = []
+    for x in search.collapses:
+        if not any(search.same(x, other) for other in kept):
+            near, nearer = (np.abs(search.rates(_beside(search.model, x, share))) for share in (RARE_SHARE, _BESIDE))
+            if (nearer <= RARE_SHARE * near + ABSENT * search.task.terms).all() and (x >= 0)[
+                search.field.positive
+            ].all():
+                kept.append(x)
+    return kept
+
+
+def _beside(model: Model, x: Array, share: float) -> Array:
+    sizes = np.abs([x, np.nan_to_num(model.numeric.state_vector())]).max(axis=0)
+    return np.where(x == 0, share * np.where(sizes > 0, sizes, sizes.max() or 1.0), x)
+
+
 def make_equilibrium(model: Model, x: Array) -> Equilibrium:
-    spectrum = spectrum_of(field_of(model), characteristic_of(model, x), LISTED_ROOTS)
-    roots, notes = spectrum.values, []
-    if (np.abs(roots) <= spectrum.noise).any():
-        notes.append(RootNote.ZERO.text())
-    elif len(roots) and abs(roots[0].real) <= spectrum.noise:
-        notes.append(RootNote.ON_AXIS.text())
-    return Equilibrium(model, named(model, x), x[len(model.states) :].copy(), roots, spectrum.stable, tuple(notes))
+    field, notes, stable = field_of(model), list[str](), False
+    rates, jacobian = field.linearise_steady(x)
+    roots = np.empty(0, dtype=complex)
+    if not np.isfinite(rates).all():
+        notes.append(EquilibriumNote.UNDEFINED.text())
+    elif not np.isfinite(jacobian[: len(x)]).all():
+        notes.append(EquilibriumNote.SINGULAR.text())
+        with suppress(ConvergenceError):
+            stable = bool(
+                (spectrum_of(field, characteristic_of(model, _beside(model, x, _BESIDE))).values.real < 0).all()
+            )
+    else:
+        spectrum = listed_spectrum(model, x)
+        roots, stable = spectrum.values, spectrum.stable
+        if (np.abs(roots) <= spectrum.noise).any():
+            notes.append(RootNote.ZERO.text())
+        elif len(roots) and abs(roots[0].real) <= spectrum.noise:
+            notes.append(RootNote.ON_AXIS.text())
+    if counters := [name for name, counts in zip(model.states, invariants_of(model).counters, strict=False) if counts]:
+        notes.append(EquilibriumNote.COUNTERS.text(names=", ".join(counters[:8]) + ", ..." * (len(counters) > 8)))
+    return Equilibrium(model, named(model, x), x[len(model.states) :].copy(), roots, stable, tuple(notes))
+
+
+def listed_spectrum(model: Model, x: Array) -> Spectrum:
+    """The leading roots. Fast ones feel the quadrature in a fixed period's restraint, so they are polished without."""
+    field, exact = field_of(model), exact_field(model)
+    roots, noise = spectrum_of(field, characteristic_of(model, x), LISTED_ROOTS)
+    if exact is not field:
+        system = Characteristic.of(exact, *exact.linearise_steady(x))
+        fast = np.abs(roots.imag) * system.delays.max() > 1
+        roots[fast] = moved_roots(system, roots[fast])
+    return Spectrum(rightmost_first(roots), noise)

@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 
 from bifurcation.errors import ModelError
 from bifurcation.figures import style
-from bifurcation.model.compiled import characteristic_of, field_of
+from bifurcation.model.compiled import characteristic_of, exact_field, field_of, raw_field
 from bifurcation.model.model import Model
 from bifurcation.results.base import Result
 from bifurcation.results.tables import Table
@@ -19,11 +19,13 @@ from bifurcation.runtime import numerical
 from bifurcation.steady.equilibria import require_steady
 from bifurcation.steady.solutions import Equilibrium
 from continuation.arrays import Array
+from delay.characteristic import Characteristic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_STATES = 20
+_SLOWEST = 1e-12  # of the largest squared frequency; a smaller one is rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,12 +114,13 @@ def delay_crossings(eq: Equilibrium) -> list[dict[str, float]]:
     and the `direction`: 1 if the roots move right. The delay must enter nowhere but in the delayed state.
     """
     require_steady(eq)
-    system, structure = characteristic_of(eq.model, eq.vector), eq.model.structure
+    exact, structure = exact_field(eq.model), eq.model.structure
+    system = Characteristic.of(exact, *exact.linearise_steady(eq.vector))
     if len(system.delays) != 1:
         raise ModelError(
             f"the closed form needs exactly one delayed state, and {eq.model.name} has {len(system.delays)}"
         )
-    field = field_of(eq.model, [name for name in eq.parameters if name not in structure.shapes])
+    field = raw_field(eq.model, [name for name in eq.parameters if name not in structure.shapes])
     columns = field.linearise_steady(np.append(eq.vector, field.parameters[field.free]))[1][:, field.n + 1 :]
     if columns[field.n].any() and columns[: field.n, columns[field.n] != 0].any(axis=0).all():
         raise ModelError(
@@ -133,6 +136,8 @@ def delay_crossings(eq: Equilibrium) -> list[dict[str, float]]:
     gap = Polynomial(even * (-1.0) ** np.arange(len(even)))  # |P|^2 - |Q|^2, in w^2
     crossings = []
     for square in (root.real for root in gap.roots().tolist() if root.real > 0 and not root.imag):
+        if square < _SLOWEST * np.abs(gap.roots()).max() and (exact.artificial == 0).any():
+            continue  # the root at zero of a fixed period
         square -= gap(square) / gap.deriv()(square)
         frequency = float(np.sqrt(square))
         delay = float(-np.angle(-p(1j * frequency) / q(1j * frequency)) % (2 * np.pi) / frequency)

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bifurcation.figures.spectra import plot_roots
-from bifurcation.model.compiled import characteristic_of, field_of
+from bifurcation.model.compiled import exact_field
 from bifurcation.model.specification import number
 from bifurcation.results.base import ResultArray
 from bifurcation.results.tables import Table
 from bifurcation.runtime import numerical
-from bifurcation.steady.equilibria import LISTED_ROOTS, require_steady
+from bifurcation.steady.equilibria import listed_spectrum, require_steady
 from bifurcation.steady.points import SpecialPoint
 from bifurcation.steady.solutions import Equilibrium
-from delay.roots import roots_right_of, spectrum_of, without_artificial
+from delay.characteristic import Characteristic
+from delay.roots import roots_right_of, without_artificial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,11 @@ def characteristic_roots(eq: Equilibrium | SpecialPoint, right_of: float | None 
     With no line given: all eigenvalues of an ODE, and the leading roots of a delay equation.
     """
     require_steady(eq)
-    field, system = field_of(eq.model), characteristic_of(eq.model, eq.vector)
-    if right_of is None or (right_of == -np.inf and not field.delayed):
-        return spectrum_of(field, system, LISTED_ROOTS).values.view(Roots)
-    return without_artificial(roots_right_of(system, number("right_of", right_of)), field).view(Roots)
+    model, x = eq.model, eq.vector
+    if right_of is None or (right_of == -np.inf and not model.structure.delayed):
+        return listed_spectrum(model, x).values.view(Roots)
+    field, line = exact_field(model), number("right_of", right_of)
+    roots = roots_right_of(Characteristic.of(field, *field.linearise_steady(x)), line)
+    for _ in range(np.count_nonzero(field.artificial == 0) * (line < 0)):
+        roots = np.delete(roots, np.abs(roots).argmin())
+    return without_artificial(roots, field).view(Roots)

@@ -7,17 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from bifurcation.epidemic.disease_free import DiseaseFreeSearch
-from bifurcation.errors import ConvergenceError
+from bifurcation.epidemic.disease_free import DiseaseFreeSearch, block_spectrum
+from bifurcation.errors import BifurcationError, ConvergenceError
+from bifurcation.model.faces import faces_of
 from continuation import steady
 from continuation.arrays import Array
 from continuation.scales import natural_sizes
 from continuation.steady import DAMPED, NEAR, PER_CAPITA, TRANSIENT
-from continuation.tolerances import ABSENT, POSITIVE_DISTANCE_FLOOR, SAME_POINT, ZERO_STATE
+from continuation.tolerances import NEAR_ZERO_ROOT, POSITIVE_DISTANCE_FLOOR, RARE_SHARE
 
 ENDEMIC_METHODS = np.array([PER_CAPITA, PER_CAPITA, DAMPED, PER_CAPITA, PER_CAPITA, TRANSIENT])
 GENERAL_METHODS = np.array([DAMPED, DAMPED, PER_CAPITA, DAMPED, TRANSIENT])
 ENDEMIC_STARTS, GENERAL_STARTS = 36, 100
+_OTHER_SCALES = 10.0 ** np.array([0, -2, 2, -4, 4, -7, 7])
 
 
 class Search(DiseaseFreeSearch):
@@ -45,47 +47,68 @@ class Search(DiseaseFreeSearch):
         starts *= np.where(self.field.positive, 1.0, random.choice([-1.0, 1.0], (count, n)))
         return np.where((np.arange(count) % 4 == 3)[:, None] & (random.random((count, n)) < 0.4), 0.0, starts)
 
-    def _effort(self, count: int) -> int:
-        """Fewer starts for a large model, whose every iteration costs n^3."""
-        return max(count // 3, min(count, count * 30 // self.field.n))
-
-    def _collect(self, found: list[Array], starts: Array, methods: Array) -> None:
-        for k, start in enumerate(starts):
-            avoided = np.array(found[-20:]) if found and k % 2 else self.none
-            x = self.solve(self.task, start, int(methods[k % len(methods)]), avoided)
-            if x is not None and not (found and self.same(np.array(found), x).any()):
-                found.append(x)
-
     def same(self, first: Array, second: Array) -> Array:
-        tolerance = (
-            SAME_POINT * np.maximum(np.abs(first), np.abs(second))
-            + np.where(self.field.positive, ABSENT, ZERO_STATE) * self.sizes
-        )
-        return (np.abs(first - second) <= tolerance).all(axis=-1)
+        return self.coincide(first, second, self.sizes)
+
+    def _on_faces(self, found: list[Array], count: int) -> None:
+        """Starts with all strains or species present, and then with each combination of them absent."""
+        for absent in faces_of(self.model)[::-1]:
+            share = count // 3 if absent.any() else count
+            task = self.problem(self.sizes, absent) if absent.any() else self.task
+            known = len(found)
+            self.collect(task, found, np.where(absent, 0.0, self.starts(share, endemic=True)), ENDEMIC_METHODS)
+            found[known:] = [x for x in found[known:] if not self.rates(x)[absent].any()]
 
     def burden(self, x: Array) -> float:
         """The number infected, or zero if the state is not endemic."""
         visible = len(self.model.states)
         return float(x[:visible] @ self.infected[:visible]) if steady.is_endemic(self.task, x) else 0.0
 
+    def endemic_states(self, known: Sequence[Array] = ()) -> list[Array]:
+        """Those among `known`, and those that the likeliest starts lead to."""
+        found = list(known)
+        self._on_faces(found, self.effort(ENDEMIC_STARTS))
+        return list(filter(self.burden, found))
+
     def endemic(self) -> Array | None:
         """The isolated endemic state with the most infected."""
-        found: list[Array] = []
-        self._collect(found, self.starts(self._effort(ENDEMIC_STARTS), endemic=True), ENDEMIC_METHODS)
-        if not any(map(self.burden, found)):
-            found = self.everything(found)
+        found = self.endemic_states() or self.everything()
+        if not any(map(self.burden, found)) and self.expects_endemic():
+            found += self.insist()
         return max(filter(self.burden, found), key=self.burden, default=None)
+
+    def expects_endemic(self) -> bool:
+        """Whether the disease-free state can be invaded. In a bounded model, an endemic state then exists."""
+        x = self.disease_free
+        if x is None or not self.infected.any() or not self.is_isolated(x):
+            return False
+        try:
+            roots, noise = block_spectrum(self.field, self.point(x), self.infected)
+        except BifurcationError:
+            return False
+        return bool((roots.real[roots.imag == 0] > NEAR_ZERO_ROOT * noise).any())
+
+    def insist(self) -> list[Array]:
+        """Endemic states by the slower, safer way: the course of an outbreak, on scales far from the usual ones too."""
+        found: list[Array] = []
+        for factor in _OTHER_SCALES:
+            sizes = np.where(self.centre != 0, self.sizes, factor * self.sizes)
+            starts = np.where(self.centre != 0, self.centre, RARE_SHARE * sizes) * np.ones((3, 1))
+            self.collect(self.problem(sizes), found, starts, np.array([TRANSIENT, PER_CAPITA, DAMPED]))
+        return [x for x in found if self.burden(x)]
 
     def everything(self, known: Sequence[Array] = ()) -> list[Array]:
         """`known`, and every other feasible equilibrium that the starts lead to."""
-        found, count = list(known), self._effort(GENERAL_STARTS)
-        self._collect(found, np.array([self.centre, self.initial, np.zeros(self.field.n)]), np.array([DAMPED]))
-        if self.infected.any():
-            self._collect(found, self.starts(count, endemic=True), ENDEMIC_METHODS)
-        self._collect(found, self.starts(count, endemic=False), GENERAL_METHODS)
+        found, count = list(known), self.effort(GENERAL_STARTS)
+        self.collect(
+            self.task, found, np.array([self.centre, self.initial, np.zeros(self.field.n)]), np.array([DAMPED])
+        )
+        if self.infected.any() or len(faces_of(self.model)) > 1:
+            self._on_faces(found, count)
+        self.collect(self.task, found, self.starts(count, endemic=False), GENERAL_METHODS)
         explored = 0
         while explored < min(len(found), 12):  # an equilibrium shows the scale at which its neighbours lie
-            self._collect(found, self.starts(count // 4, False, found[explored]), GENERAL_METHODS)
+            self.collect(self.task, found, self.starts(count // 4, False, found[explored]), GENERAL_METHODS)
             explored += 1
         return found
 

@@ -10,21 +10,45 @@ from itertools import pairwise
 
 import numpy as np
 
-from continuation.follower import Path, follow_both_ways
+from bifurcation.steady.switching import follow_pieces
+from bifurcation.steady.systems.equilibria import EquilibriumSystem
+from continuation.follower import Path, follow, follow_both_ways
+from continuation.outcomes import Remark
 from continuation.segment import Segment
-from continuation.system import Node
+from continuation.system import Event, Node
+from continuation.tolerances import NEAR_ZERO_ROOT
 from delay.rightmost import MOST_TRACKED_STATES, rightmost_roots
 
 _SAMPLES = 32  # in each step
 
 
-def follow_equilibria(start: Node) -> Path:
-    """The branch through `start`, followed again with stops wherever the scan raises a doubt."""
-    path = follow_both_ways(start)
-    if stops := _suspects(path):
+def follow_equilibria(start: Node[EquilibriumSystem]) -> Path[EquilibriumSystem]:
+    """The whole branch through `start`."""
+    return follow_pieces(start, _checked) if start.system.piecewise else _checked(start, True)
+
+
+def _checked(start: Node[EquilibriumSystem], both_ways: bool) -> Path[EquilibriumSystem]:
+    """A smooth branch, followed again with stops wherever the scan or the count of unstable roots raises a doubt."""
+    run = follow_both_ways if both_ways else follow
+    path = run(start)
+    if stops := _suspects(path) + [(a.u[-1] + b.u[-1]) / 2 for a, b in _unexplained(path)]:
         start.system.stops = tuple(stops)
-        path = follow_both_ways(start)
+        path = run(start)
+        path.events += [Event(None, node, note=Remark.UNEXPLAINED) for node, _ in _unexplained(path)]
     return path
+
+
+def _unexplained(path: Path) -> list[tuple[Node, Node]]:
+    """The steps over which the number of unstable roots changes with no point at either end."""
+    marked = {id(event.node.u) for event in path.events}
+    counts = [int((node.spectrum.values.real > 0).sum()) for node in path.nodes]
+
+    def is_plain(node: Node) -> bool:
+        values, noise = node.spectrum
+        return id(node.u) not in marked and bool((np.abs(values.real) > NEAR_ZERO_ROOT * noise).all())
+
+    steps = (path.nodes[k : k + 2] for k in np.flatnonzero(np.diff(counts)))
+    return [(a, b) for a, b in steps if is_plain(a) and is_plain(b)]
 
 
 def _suspects(path: Path) -> list[float]:

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bifurcation.epidemic.next_generation import generation_fields, generation_jacobians, split
 from bifurcation.epidemic.quantities import R0, quantity_graph
-from bifurcation.epidemic.reproduction import infection_field, next_generation, reproduction_number
+from bifurcation.epidemic.reproduction import reproduction_number
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.figures import style
 from bifurcation.figures.bars import draw_bars
 from bifurcation.language import derivatives, graph
 from bifurcation.language.names import Names
 from bifurcation.model.arguments import require
-from bifurcation.model.compiled import field_of, raw_field
+from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model
 from bifurcation.model.sizes import sizes_at
 from bifurcation.model.vary import Vary
@@ -157,7 +158,9 @@ def _r0_gradient(model: Model, free: Sequence[str]) -> Array:
     if model.forcing_period is not None:
         raise ModelError("the R0 of a forced model has no exact elasticities here; use those of the unforced model")
     infected, x = model.structure.infected, Search(model).required_disease_free()
-    infections, transfers = (matrix[0] for matrix in next_generation(model, model.numeric.values[None], x[None]))
+    infections, transfers = (
+        matrix[0] for matrix in split(*generation_jacobians(model, (), np.empty((1, 0)), x[None]), infected)
+    )
     values, left, right = eig(infections, transfers, left=True)
     best = values.real.argmax()
     r0, w, v = values[best].real, left[:, best].real, right[:, best].real
@@ -171,7 +174,7 @@ def _r0_gradient(model: Model, free: Sequence[str]) -> Array:
     motion = _equilibrium_motion(model, x, free, ~infected).T
     d_infections, d_rates = (
         field.derivative(field.steady_inputs(point), direction[field.spread], motion[:, field.spread])[:, infected] @ w
-        for field in (infection_field(model, free), raw_field(model, free))
+        for field in generation_fields(model, free)
     )
     return (d_infections - r0 * (d_infections - d_rates)) / (w @ transfers @ v)
 

@@ -31,7 +31,7 @@ def stability_map(
     json: Json = False,
 ) -> None:
     """Map the rightmost root over one to three parameters."""
-    target, loaded, axes = Output(out, plot, json), options.model_of(model, settings), options.axes_of(vary)
+    target, loaded, axes = Output(out, plot, json, store), options.model_of(model, settings), options.axes_of(vary)
     with _client(scheduler) if scheduler else nullcontext() as client:
         found = bf.stability_map(loaded, axes, start, workers, client, store, boundaries=boundaries, r0_by=r0_by)
     target.deliver({"map": found})

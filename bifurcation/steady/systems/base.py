@@ -125,7 +125,7 @@ class SteadySystem(System):
         if first == self.field.code.outputs:
             return walls
         values, jacobian = self.field.linearise_steady(self.point(u))
-        terms = np.abs(jacobian[first:, :first]) @ self.sizes[self.field.spread[:first]]
+        terms = np.abs(jacobian[first:]) @ self.point(self.scale)[self.field.spread]
         return np.concatenate([walls, values[first:] / (terms + np.abs(values[first:]) + TINY)])
 
     def interpret(self, event: Event) -> Event:

@@ -1,0 +1,56 @@
+"""The rates from which F and V are taken when an infected class has a fixed period.
+
+In I' = f - f(t - tau), the outflow is a copy of the infections, and would be read as a loss in proportion to them. The
+class is the integral of its inflow, so for R0 it may be replaced by one that is left at the rate 1/(its mean stay).
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from bifurcation.language import graph
+from bifurcation.language.graph import ZERO, Node, variable
+from bifurcation.model.conservation import LawKind, invariants_of
+from bifurcation.model.model import Model
+from bifurcation.model.polynomials import Monomial
+from bifurcation.model.reduction import quantity
+from bifurcation.model.susceptibles import with_stages
+from bifurcation.model.terms import Term, terms_of
+
+
+def generation_rates(model: Model, free: Sequence[str] = ()) -> tuple[list[Node], list[Node]]:
+    """The new infections and the whole rates, with the same R0 as the model's."""
+    structure = model.structure
+    laws = invariants_of(model, free).laws if structure.delayed or structure.stages else ()
+    stocks = [law for law in laws if law.kind is LawKind.STOCK and structure.infected[law.pivot]]
+    if not stocks:
+        return structure.new_infections, structure.rates
+    infections, rates = _at_once(model, structure.new_infections), _at_once(model, structure.rates)
+    rates[structure.visible :] = structure.rates[structure.visible :]
+    excesses = _at_once(model, [quantity(model, law, at_once=True) for law in stocks])  # each class less its integral
+    exchanges = []
+    for law, excess in zip(stocks, excesses, strict=True):
+        held, declared = _flows(model, variable("state", law.pivot) - excess), _flows(model, infections[law.pivot])
+        flow = next((flow for flow in declared if flow in held), None)
+        rates[law.pivot] = -excess * (declared[flow] / held[flow] if flow is not None else 1.0)
+        if flow is not None:
+            exchanges.append((law.pivot, flow, excess / held[flow]))
+    for stock, flow, excess in exchanges:  # those who move on come from the class, and not from the infections
+        for state in (state for state in range(structure.visible) if structure.infected[state] and state != stock):
+            rates[state] += excess * _flows(model, rates[state] - infections[state]).get(flow, ZERO)
+    return infections, rates
+
+
+def _at_once(model: Model, nodes: Sequence[Node]) -> list[Node]:
+    """With no delay or memory: those only postpone."""
+    states = with_stages(model, [variable("state", i) for i in range(model.structure.visible)])
+    return graph.substitute(nodes, lambda leaf: states[leaf.data[1]] if leaf.data[0] in ("state", "delayed") else leaf)
+
+
+def _flows(model: Model, node: Node) -> dict[Monomial, Node]:
+    terms = terms_of(model.structure)
+    by_flow: dict[Monomial, list[Term]] = defaultdict(list)
+    for term in terms.of([node])[0]:
+        by_flow[term.flow].append(term)
+    return {flow: terms.coefficient(alike) for flow, alike in by_flow.items()}
