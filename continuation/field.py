@@ -15,7 +15,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.logs import exponentiate
-from continuation.native import call, kernel, nested_kernel
+from continuation.native import call, inner_kernel, kernel, nested_kernel
 
 
 class Code(NamedTuple):
@@ -66,7 +66,8 @@ class Field:
         return np.concatenate([np.zeros(self.n + self.delayed), self.parameters, [0.0]])
 
     @cached_property
-    def _destination(self) -> Array:
+    def destination(self) -> Array:
+        """For each input, its place among the active ones, or -1."""
         destination = np.full(len(self._template), -1)
         destination[self.active] = np.arange(len(self.active))
         return destination
@@ -97,11 +98,11 @@ class Field:
 
     def linearise(self, z: Array) -> tuple[Array, Array]:
         """The outputs, and their Jacobian by the active inputs, for each row of `z`."""
-        return _linearise(self.code, z, self._destination, len(self.active))
+        return _linearise(self.code, z, self.destination, len(self.active))
 
     def linearise_logged(self, z: Array, logged: Array) -> tuple[Array, Array]:
         """`linearise`, with the states in the mask `logged` and their rates in log coordinates."""
-        return _linearise_logged(self.code, z, self._destination, len(self.active), logged)
+        return _linearise_logged(self.code, z, self.destination, len(self.active), logged)
 
     def logged_rates(self, logged: Array, origin: float) -> Callable[[float, Array], Array]:
         """The right-hand side for an ODE solver whose time starts at `origin`. Delays are taken as zero."""
@@ -122,23 +123,24 @@ class Field:
         rows = np.empty((len(directions), stack[0] if stack else 1, len(self.active)), dtype=complex)
         for place, direction in zip(rows, directions, strict=True):
             place[:] = direction
-        values = _multilinear(self.directional(len(directions)), z, self.active, rows, self.n)
+        inputs, values = np.zeros((len(rows) + 1) * len(z)), np.empty((rows.shape[1], self.n), dtype=complex)
+        inputs[: len(z)] = z
+        multilinear(self.directional(len(rows)), self.active, rows, inputs, np.empty(self.n), values)
         values = values if stack else values[0]
         return values if any(v.dtype.kind == "c" for v in directions) else values.real
 
 
-@kernel
-def _multilinear(address: int, z: Array, active: Array, directions: Array, n: int) -> Array:
-    """Sum the real form over every choice of the real or imaginary part of each direction."""
-    order, size = len(directions), len(z)
-    inputs, output, values = (
-        np.zeros((order + 1) * size),
-        np.empty(n),
-        np.zeros((directions.shape[1], n), np.complex128),
-    )
-    for j in range(size):
-        inputs[j] = z[j]
+@inner_kernel
+def multilinear(address: int, active: Array, directions: Array, inputs: Array, output: Array, values: Array) -> None:
+    """Sum the real form over every choice of the real or imaginary part of each direction.
+
+    `inputs` holds the point, then zeros for each direction; `output` is scratch.
+    """
+    order = len(directions)
+    size = len(inputs) // (order + 1)
     for row in range(len(values)):
+        for i in range(len(output)):
+            values[row, i] = 0j
         for choice in range(1 << order):
             weight = 1 + 0j
             for k in range(order):
@@ -149,9 +151,8 @@ def _multilinear(address: int, z: Array, active: Array, directions: Array, n: in
                 weight *= (1j if imaginary else 1 + 0j) if present else 0j
             if weight != 0:
                 call(address, inputs, output)
-                for i in range(n):
+                for i in range(len(output)):
                     values[row, i] += weight * output[i]
-    return values
 
 
 @kernel

@@ -6,32 +6,28 @@ See Allgower and Georg, Introduction to Numerical Continuation Methods, chapter 
 from __future__ import annotations
 
 import copy
-import math
 from dataclasses import dataclass, field
 from typing import Generic
 
 import numpy as np
 
+from continuation import rules
 from continuation.arrays import Array
 from continuation.crossings import strain
 from continuation.errors import ConvergenceError
 from continuation.events import events_in
 from continuation.outcomes import End, Remark
+from continuation.rules import FIRST_STEP, LARGEST_ANGLE, LARGEST_STEP, WATCH_STEP
 from continuation.segment import Segment
 from continuation.system import SLOPE_STEP, TIGHT_TOLERANCE, Ending, Event, Limit, Node, S, correct
 from continuation.tolerances import SAME_POINT
 
-FIRST_STEP = 0.0317  # no round number, so that a step does not land on a bifurcation at a round value
-LARGEST_STEP = 0.153
-WATCH_STEP = 1e-6  # below this, exponents and angles no longer shorten the step
 SMALLEST_STEP = 1e-9  # a shorter one is lost in the corrector's error
-TARGET_ANGLE, LARGEST_ANGLE = 0.17, 0.35
 _LANDING = 1e-5  # from this near, a bound that Newton cannot land on is reached along the tangent
 MAX_STEPS = 5000
 _SAME_EVENT = 1e-7  # of the scales; one point located from two sides agrees to this
 _PARALLEL = 1e-7  # of the unknown's scale; a tangent flatter than this runs along a limit
 _ON_LIMIT = 1e-13  # of the unknown's scale; rounding
-_NEGLIGIBLE = 1e-12  # keeps the growth finite on a straight branch
 _CLOSES = 1e-5  # of the scales; two meshes give one cycle to about this
 
 
@@ -87,6 +83,9 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
     while len(path.nodes) < max_steps:
         if (limit := _limit_ahead(node, 0.0)) is not None:
             return node.system.ending(node) or _at_limit(node, limit)
+        stretch, length = node.system.stretch(node, length, path.nodes[0], max_steps - len(path.nodes) - 1)
+        path.nodes += stretch
+        node = stretch[-1] if stretch else node
         length = min(length, LARGEST_STEP, node.system.largest_step(node))
         if length < SMALLEST_STEP:
             rescued = _rescue(path, node)
@@ -158,7 +157,7 @@ def _step(node: Node, length: float) -> Node:
     system = node.system
     guess = node.u + length * node.tangent + (0.0 if node.known.bend is None else 0.5 * length**2 * node.known.bend)
     try:
-        landed = _land(node, node.u + 1.1 * (guess - node.u))  # spares a sliver of a last step
+        landed = _land(node, node.u + rules.OVERREACH * (guess - node.u))
         if landed is not None:
             return landed
     except ConvergenceError:
@@ -197,17 +196,13 @@ def _growth(segment: Segment) -> float:
     angle = max(system.norm(a.tangent - b.tangent), *(2 * system.norm(end.tangent - direction) for end in (a, b)))
     if angle > LARGEST_ANGLE and (segment.length > WATCH_STEP or not system.piecewise):
         raise ConvergenceError("the branch bends too sharply")
-    growth = min(2.0 if b.iterations <= 4 else 1.0 if b.iterations == 5 else 0.7, TARGET_ANGLE / (angle + _NEGLIGIBLE))
-    if segment.length > WATCH_STEP:
-        excess = strain(segment)
-        if excess > 1:
-            raise ConvergenceError("a root moves too fast near the axis")
-        growth = min(growth, 0.8 / math.sqrt(excess + _NEGLIGIBLE))
-    for kind, (last, noise) in b.tests.items():  # do not stride past a place where a test function heads for zero
-        ratio = last / a.tests[kind].value if abs(a.tests[kind].value) > noise else 0.0
-        if 0 < ratio < 1:
-            growth = min(growth, max(1.5 * ratio / (1 - ratio), 0.02 / segment.length))
-    return max(growth, 0.5)
+    excess = strain(segment) if segment.length > WATCH_STEP else 0.0
+    if excess > 1:
+        raise ConvergenceError("a root moves too fast near the axis")
+    growth = rules.allowed_growth(b.iterations, angle, excess)
+    for kind, (last, noise) in b.tests.items():
+        growth = min(growth, rules.growth_towards_zero(a.tests[kind].value, last, noise, segment.length))
+    return growth
 
 
 def _closing(segment: Segment, start: Node) -> Node | None:
@@ -222,7 +217,7 @@ def _closing(segment: Segment, start: Node) -> Node | None:
     chord = last - first
     if not first @ chord < 0 <= last @ chord:
         return None
-    if np.linalg.norm(first - (first @ chord) / (chord @ chord) * chord) > 0.2 * np.linalg.norm(chord):
+    if np.linalg.norm(first - (first @ chord) / (chord @ chord) * chord) > rules.PASSES_START * np.linalg.norm(chord):
         return None
     heading = (start.system.signature(start.u + SLOPE_STEP * start.tangent) - origin) / scale
     if heading @ chord < 0.5 * np.linalg.norm(heading) * np.linalg.norm(chord):

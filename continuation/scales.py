@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -102,13 +102,25 @@ class Ruler:
         return cls(floors, np.where(positive, 0.03, 0.3), widths, smallest, sizes).seeing(x)
 
     def seeing(self, x: Array) -> Ruler:
-        return replace(self, floors=np.maximum(self.floors, self.memory * np.abs(x)))
+        return self.with_floors(np.maximum(self.floors, self.memory * np.abs(x)))
+
+    def with_floors(self, floors: Array) -> Ruler:
+        return Ruler(floors, self.memory, self.widths, self.smallest, self.first)
 
     def states(self, x: Array) -> Array:
         return np.maximum(np.abs(x), self.floors)
 
     def parameters(self, values: Array) -> Array:
-        return np.minimum(0.4 * self.widths, 2 * np.maximum(np.abs(values), self.smallest))
+        return np.minimum(self.largest, 2 * np.maximum(np.abs(values), self.smallest))
+
+    @property
+    def largest(self) -> Array:
+        """The parameters' ceilings."""
+        return 0.4 * self.widths
 
     def escaped(self, x: Array) -> bool:
-        return bool((np.abs(x) > _ESCAPED * self.first).any())
+        return bool((np.abs(x) > self.escape).any())
+
+    @property
+    def escape(self) -> Array:
+        return _ESCAPED * self.first

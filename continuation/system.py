@@ -10,6 +10,7 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from continuation import rules
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
 from continuation.floquet import Floquet
@@ -141,6 +142,13 @@ class System(ABC):
         """The special point that `node` is, given that the path ends there."""
         return None
 
+    def stretch(self, node: Node, length: float, start: Node, most: int) -> tuple[list[Node[Self]], float]:
+        """Up to `most` uneventful steps from `node` on the path from `start`, if compiled code can take them.
+
+        Returns their nodes, renewed, and the length of the step to try next.
+        """
+        return [], length
+
     def norm(self, v: Array) -> float:
         return math.sqrt((v * v) @ self.metric)
 
@@ -252,12 +260,13 @@ def correct(
     for iteration in range(1, MAX_ITERATIONS + 1):
         step = system.solve(u, row)
         size = float(np.abs(step.correction / system.scale).max())
-        if not size < 10 or (iteration > 2 and size > max(previous, system.noise_ceiling)):
+        verdict = rules.newton_verdict(size, previous, iteration, tolerance, system.noise_ceiling)
+        if verdict == rules.NEWTON_FAILS:
             break
         u = u + step.correction
         if fixed is not None:
             u[fixed] = guess[fixed]
-        if size < tolerance or system.noise_ceiling > size > 0.5 * previous:
+        if verdict == rules.NEWTON_ENDS:
             return Node.of(system, u, step, heading, iteration)
         previous = size
     raise ConvergenceError("Newton's method did not converge")

@@ -22,7 +22,7 @@ _COMFORTABLE = 120  # leading_roots moves its line towards the axis when it woul
 _BUDGET = 25 * MAX_ROOTS
 _WINDOW = 41.3  # height of one window of the spectrum, times the longest delay
 _NO_ROOTS = np.empty(0, dtype=complex)
-_ARTIFICIAL = 1e-3  # relative; such a root may be multiple, and then is only this sharp
+ARTIFICIAL = 1e-3  # relative; such a root may be multiple, and then is only this sharp
 _SHORT_DELAY = 1e-2  # times the fastest rate; below it, a first-order expansion gives the slow roots
 _NUDGES = (1e-7, 1e-4)  # relative; off a simple root that lies on the line, then off a multiple one
 
@@ -31,8 +31,13 @@ class TooManyRootsError(BifurcationError):
     """More roots were asked for than `MAX_ROOTS`."""
 
 
+def root_order(roots: Array) -> Array:
+    """Rightmost first, along the last axis."""
+    return np.lexsort((-roots.imag, -np.abs(roots.imag), -roots.real))
+
+
 def rightmost_first(roots: Array) -> Array:
-    return roots[np.lexsort((-roots.imag, -np.abs(roots.imag), -roots.real))]
+    return roots[root_order(roots)]
 
 
 def roots_right_of(system: Characteristic, line: float) -> Array:
@@ -75,7 +80,7 @@ def without_artificial(roots: Array, field: Field) -> Array:
     """Drop the roots that stand in for conservation laws."""
     for root in field.artificial:
         distances = np.abs(roots - root)
-        if distances.min(initial=np.inf) < _ARTIFICIAL * abs(root):
+        if distances.min(initial=np.inf) < ARTIFICIAL * abs(root):
             roots = np.delete(roots, distances.argmin())
     return roots
 

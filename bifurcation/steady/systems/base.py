@@ -5,6 +5,7 @@ Their unknowns are the states, then `auxiliary` unknowns of their own, then the 
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from typing import Any, Self
 
@@ -14,9 +15,12 @@ from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model, moved, state_names
 from bifurcation.model.sizes import invariant_zeros, sizes_at
 from bifurcation.model.vary import Ranges, Vary
+from bifurcation.steady.systems.stretches import can_compile, steady_stretch
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
+from continuation.errors import ConvergenceError
 from continuation.outcomes import End, Outcome
+from continuation.rules import WATCH_STEP
 from continuation.scales import Ruler
 from continuation.system import Ending, Event, Node, Spectrum, Step, System
 from continuation.tolerances import TINY, ZERO_STATE
@@ -36,6 +40,8 @@ class SteadyEnd(Outcome):
 
 class SteadySystem(System):
     auxiliary = 0
+    compiled = False  # whether `kernels` has this very class
+    stops: tuple[float, ...] = ()  # parameter values that no step may pass without ending close by
 
     def __init__(
         self, model: Model, vary: Vary, u: Array, bounds: Ranges | None = None, sizes: Array | None = None
@@ -43,6 +49,7 @@ class SteadySystem(System):
         self.model, self.vary, self.bounds = model, vary, bounds or {}
         self.field = field = field_of(model, list(vary))
         self.n, self.piecewise, x = field.n, field.piecewise, u[: field.n]
+        self.weight = min(1, 3 / self.n)  # of a state in the arclength
         self.limits, self.parameters = vary.limits, tuple(range(-len(vary), 0))
         sizes = sizes_at(model, field, x, vary) if sizes is None else sizes
         self.ruler = Ruler.of(x, sizes, field.positive, list(vary.values()))
@@ -52,8 +59,8 @@ class SteadySystem(System):
         for name, span in self.bounds.items():
             sides = [(value, side) for value, side in zip(span, (1.0, -1.0), strict=True) if np.isfinite(value)]
             walls += [(names.index(name), value, side, Ending(End.BOUND, name, value)) for value, side in sides]
-        self._wall_states = np.array([wall[0] for wall in walls], dtype=int)
-        self._wall_values, self._wall_sides = (np.array([wall[k] for wall in walls]) for k in (1, 2))
+        self.wall_states = np.array([wall[0] for wall in walls], dtype=int)
+        self.wall_values, self.wall_sides = (np.array([wall[k] for wall in walls]) for k in (1, 2))
         self.guard_endings = (
             *(wall[3] for wall in walls),
             *(Ending(End.ZERO, name) for name in model.structure.guards),
@@ -69,6 +76,20 @@ class SteadySystem(System):
     def _auxiliary_values(cls, frequency: Any, rows: tuple[int, ...]) -> Array:
         return np.zeros((*rows, cls.auxiliary))
 
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))  # every node has its own copy, and the general way takes five times as long
+        vars(twin).update(vars(self))
+        return twin
+
+    def stretch(self, node: Node, length: float, start: Node, most: int) -> tuple[list[Node[Self]], float]:
+        # A subclass has equations of its own, unless it says otherwise.
+        compiled = vars(type(self)).get("compiled") and not self.model.structure.discrete
+        compiled = compiled and can_compile(self.field, len(node.u))
+        if compiled and length > WATCH_STEP and not (self.stops or node.known.blurred):
+            with contextlib.suppress(ConvergenceError):
+                return steady_stretch(node, length, start, most, getattr(self, "kind", None))
+        return [], length
+
     def centre(self, u: Array) -> None:
         """Adapt the scales to `u`."""
         n = self.n
@@ -78,7 +99,7 @@ class SteadySystem(System):
             [self.sizes, self._auxiliary_scale(u), self.ruler.parameters(u[n + self.auxiliary :])]
         )
         self.metric = self.scale**-2.0
-        self.metric[:n] *= min(1, 3 / n)
+        self.metric[:n] *= self.weight
 
     def _auxiliary_scale(self, u: Array) -> list[float]:
         return []
@@ -119,8 +140,8 @@ class SteadySystem(System):
         return moved_roots(self.characteristic(u), values) if self.field.delayed else super().spectrum_near(u, values)
 
     def guards(self, u: Array) -> Array:
-        states = self._wall_states
-        walls = self._wall_sides * (u[states] - self._wall_values) / self.sizes[states]
+        states = self.wall_states
+        walls = self.wall_sides * (u[states] - self.wall_values) / self.sizes[states]
         first = self.n + self.field.delayed
         if first == self.field.code.outputs:
             return walls
@@ -131,14 +152,14 @@ class SteadySystem(System):
     def interpret(self, event: Event) -> Event:
         """Put an interpolated point exactly on the wall or the invariant subspace that it lies in."""
         if event.final or event.kind == "branch_point":
-            u, states = event.node.u, self._wall_states
+            u, states = event.node.u, self.wall_states
             on_wall = (
-                np.abs(u[states] - self._wall_values)
-                < np.where(self._wall_values == 0, _ON_ZERO, _ON_BOUND) * self.sizes[states]
+                np.abs(u[states] - self.wall_values)
+                < np.where(self.wall_values == 0, _ON_ZERO, _ON_BOUND) * self.sizes[states]
             )
             x = u[: self.n]
             x[np.abs(x) < ZERO_STATE * self.sizes] = 0.0
-            u[states[on_wall]] = self._wall_values[on_wall]
+            u[states[on_wall]] = self.wall_values[on_wall]
         return event
 
     def ending(self, node: Node) -> Ending | None:

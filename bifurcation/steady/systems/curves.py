@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bifurcation.steady.systems.base import SteadyEnd, SteadySystem
+from bifurcation.steady.systems.curve_kernels import CURVE_NOISE, LEAST_SHARE, LEAST_SQUARE, UNFOLDED
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError
@@ -20,9 +21,6 @@ from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Rea
 from continuation.tolerances import OSCILLATING
 from delay.normal_form import Expansion
 from delay.roots import spectrum_of
-
-_UNFOLDED = 1e-8  # the unfolding of a branch point that persists stays below this, the corrector's error
-_LEAST_SQUARE = 1e-12  # of the squared frequency's scale; Im g/w keeps ten digits there
 
 
 class Bordered(NamedTuple):
@@ -34,14 +32,14 @@ class Bordered(NamedTuple):
 
 class CurveSystem(SteadySystem):
     kind: str
-    _borders: tuple[Array, Array] | None = None  # unit vectors in the scaled states
+    borders: tuple[Array, Array] | None = None  # unit vectors in the scaled states
 
     def root(self, u: Array) -> complex:
         """The characteristic root that the system holds on the axis."""
         return 0.0
 
     def centre(self, u: Array) -> None:
-        known = self._borders is not None
+        known = self.borders is not None
         if known:  # with the old scales and borders, which still suit this point
             expansion, root = self.expansion(u), self.root(u)
             v, w = self.bordered(expansion, root)[1:3]
@@ -49,16 +47,15 @@ class CurveSystem(SteadySystem):
         if not known:
             expansion, root = self.expansion(u), self.root(u)
             v, w = expansion.null_vectors(root)
-        n, sizes = self.n, self.sizes
         self.rate = float(np.abs(expansion.characteristic.matrix(root).diagonal()).max()) or 1.0
-        self._ratios, self._identity = sizes / (sizes[:, None] * self.rate), np.eye(n + 1)
-        self._frame = np.zeros((n + 1, n + 1))
-        self._borders = self._frame[:n, n], self._frame[n, :n] = _real(w * sizes), _real(v / sizes)
+        self.borders = _real(w * self.sizes), _real(v / self.sizes)
 
     def bordered(self, expansion: Expansion, root: complex) -> Bordered:
-        n, matrix = self.n, self._frame.astype(type(root))
-        matrix[:n, :n] = expansion.characteristic.matrix(root) * self._ratios
-        _, _, inverse, singular = (lapack.zgesv if root else lapack.dgesv)(matrix, self._identity)
+        assert self.borders is not None
+        n, matrix = self.n, np.zeros((self.n + 1, self.n + 1), type(root))
+        matrix[:n, :n] = expansion.characteristic.matrix(root) * (self.sizes / (self.sizes * self.rate)[:, None])
+        matrix[:n, n], matrix[n, :n] = self.borders
+        _, _, inverse, singular = (lapack.zgesv if root else lapack.dgesv)(matrix, np.eye(n + 1))
         if singular:
             raise ConvergenceError("the critical root is not simple")
         return Bordered(inverse[n, n], inverse[:n, n] * self.sizes, inverse[n, :n] / (self.sizes * self.rate), inverse)
@@ -99,9 +96,9 @@ class CurveSystem(SteadySystem):
         for target in critical:
             nearest = np.abs(values - target).argmin()
             error, values = values[nearest] - target, np.delete(values, nearest)
-            if len(values) and np.abs(values - target).min() < 100 * abs(error):
+            if len(values) and np.abs(values - target).min() < CURVE_NOISE * abs(error):
                 values[np.abs(values - target).argmin()] += error  # of two close roots, only the sum is accurate
-        return Spectrum(values, 100 * noise)
+        return Spectrum(values, CURVE_NOISE * noise)
 
     def crossing_kind(self, exponent: complex) -> str | None:
         return "zero_hopf" if abs(exponent.imag) > OSCILLATING * abs(exponent.real) else None
@@ -109,6 +106,7 @@ class CurveSystem(SteadySystem):
 
 class FoldSystem(CurveSystem):
     kind, degenerate_kind = "fold", "cusp"
+    compiled = True
 
     def equations(self, u: Array) -> tuple[Array, Array]:
         expansion = self.expansion(u)
@@ -123,7 +121,7 @@ class FoldSystem(CurveSystem):
 
     def interpret(self, event: Event) -> Event:
         if event.kind == "cusp" and len(guards := np.abs(event.node.guards)):
-            pinned = np.isin(self._wall_states, self.pinned)
+            pinned = np.isin(self.wall_states, self.pinned)
             if (guards[: len(pinned)][~pinned] < self.coincidence).any():  # the fold meets the boundary's branch point
                 event = event._replace(kind="direction_change")
         return super().interpret(event)
@@ -136,13 +134,14 @@ class BranchPointSystem(FoldSystem):
     """
 
     kind, degenerate_kind, auxiliary = "branch_point", "direction_change", 1
+    compiled = True
     across: Array | None = None
 
     def _auxiliary_scale(self, u: Array) -> list[float]:
         return [1.0]
 
     def equations(self, u: Array) -> tuple[Array, Array]:
-        assert self._borders is not None
+        assert self.borders is not None
         expansion, field, n = self.expansion(u), self.field, self.n
         at = self.bordered(expansion, 0.0)
         across = self.across if self.across is not None else self.scale[n + 1 :] * 0.618 ** np.arange(len(self.vary))
@@ -150,7 +149,7 @@ class BranchPointSystem(FoldSystem):
         direction = np.concatenate([moved[:n] * self.sizes, across])[field.spread]
         gradients = [self.gradient(expansion, 0.0, at), field.derivative(expansion.z, direction, field.gather.T) @ at.w]
         residual, jacobian = self.assemble(expansion, [at.g.real, moved[n]], gradients)
-        jacobian[:n, n] = self._borders[0] * self.sizes * self.rate
+        jacobian[:n, n] = self.borders[0] * self.sizes * self.rate
         residual[:n] += u[n] * jacobian[:n, n]
         return residual, jacobian
 
@@ -162,7 +161,7 @@ class BranchPointSystem(FoldSystem):
         return renewed
 
     def ending(self, node: Node) -> Ending | None:
-        if abs(node.u[self.n]) > _UNFOLDED:
+        if abs(node.u[self.n]) > UNFOLDED:
             return Ending(SteadyEnd.UNCROSSED, complete=False)
         return super().ending(node)
 
@@ -175,20 +174,21 @@ class HopfSystem(CurveSystem):
     """
 
     kind, auxiliary = "hopf", 1
-    _highest = 0.0
+    compiled = True
+    highest = 0.0  # squared frequency so far
 
     @classmethod
     def _auxiliary_values(cls, frequency: Any, rows: tuple[int, ...]) -> Array:
         return np.reshape(np.square(0.0 if frequency is None else frequency), (*rows, 1))
 
     def _auxiliary_scale(self, u: Array) -> list[float]:
-        if not self._highest:
+        if not self.highest:
             self.limits += (Limit(self.n, 0.0, math.inf, "the frequency"),)
-        self._highest = max(self._highest, u[self.n])
-        return [2 * max(u[self.n], 0.01 * self._highest)]
+        self.highest = max(self.highest, u[self.n])
+        return [2 * max(u[self.n], LEAST_SHARE * self.highest)]
 
     def root(self, u: Array) -> complex:
-        return 1j * math.sqrt(max(u[self.n], _LEAST_SQUARE * self.scale[self.n]))
+        return 1j * math.sqrt(max(u[self.n], LEAST_SQUARE * self.scale[self.n]))
 
     def equations(self, u: Array) -> tuple[Array, Array]:
         expansion, root, n = self.expansion(u), self.root(u), self.n

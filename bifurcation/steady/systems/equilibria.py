@@ -10,7 +10,7 @@ from continuation.tolerances import OSCILLATING, SAME_POINT
 
 class EquilibriumSystem(SteadySystem):
     fold_kind, branch_kind = "fold", "branch_point"
-    stops: tuple[float, ...] = ()  # parameter values that no step may pass without ending close by
+    compiled = True
 
     def largest_step(self, node: Node) -> float:
         rate = node.tangent[-1]
