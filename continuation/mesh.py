@@ -191,6 +191,11 @@ class Mesh:
         moved = np.array(self.breaks) + np.interp(self.breaks, old, shifts)
         return Mesh(self.edges + np.interp(self.edges, old, shifts), self.degree, tuple(moved.tolist()))
 
+    def turn(self, values: Array, count: int) -> tuple[Mesh, Array]:
+        """The mesh and the values of the first of `count` turns."""
+        mesh = Mesh(np.append(count * self.edges[:-1][self.edges[:-1] + 0.2 * self.widths < 1 / count], 1), self.degree)
+        return mesh, self.interpolate(values, mesh.times / count)
+
     def repeated(self, count: int) -> Mesh:
         """The mesh for `count` turns of the same cycle."""
         edges = np.concatenate([self.edges[:-1] + k for k in range(count)] + [[count]])

@@ -163,8 +163,7 @@ def close_on_hopf_curve(rows: CycleList, end: int, kind: str) -> bool:
 def close_at_doubling(rows: CycleList, end: int) -> None:
     """Solve for the doubling, on the cycles of half the period, on which the branch has all but closed."""
     last, names = rows.cycles[end], list(rows.vary)
-    mesh = Mesh(np.append(2 * last.mesh[last.mesh < 0.5 - 0.2 * np.diff(last.mesh)[last.mesh[1:] >= 0.5][0]], 1.0))
-    values = np.mean([last.collocation.interpolate(last.coordinates, (mesh.times + k) / 2) for k in (0, 1)], axis=0)
+    mesh, values = last.collocation.turn(last.coordinates, 2)
     try:
         system, u = cycle_system(CycleSystem, last.model, rows.vary, mesh, values, last.logged.copy(), last.period / 2)
         event = _nearest(first_node(system, u), [Kind.PERIOD_DOUBLING])

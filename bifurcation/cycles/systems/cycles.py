@@ -9,7 +9,6 @@ import numpy as np
 from bifurcation.cycles.systems.collocation import CollocationSystem
 from continuation.arrays import Array
 from continuation.floquet import Floquet
-from continuation.logs import to_states
 from continuation.orbit import Orbit
 from continuation.outcomes import End, Outcome
 from continuation.system import (
@@ -26,7 +25,9 @@ _DEEP_EXPONENT = -6.0
 _LEAST_RATE = 1e-9  # keeps the step finite where the amplitude turns
 _NEGATIVE = 1e-6  # of a state's size; beyond the mesh's error
 _STANDS_STILL = 1e-8  # of a parameter's scale
-_SAME_SHAPE = 1e-3  # of a state's swing; on a canard the parameter stands still too, but the cycle grows
+_SAME_SHAPE = (
+    1e-3  # of a state's swing; on a canard the parameter stands still too, but the cycle grows, or its trough deepens
+)
 _LONGER = 1.3  # the growth of the period, with those two at rest, that shows a homoclinic orbit
 _CONSTANT = 1e-6  # of a state's size; a smaller swing repeats after any time
 _HALVED = 1e-6  # scaled; two turns that differ by less are the same, to within the mesh's error
@@ -62,7 +63,7 @@ class CycleSystem(CollocationSystem):
     def centre(self, orbit: Orbit, u: Array) -> None:
         super().centre(orbit, u)
         values, free = orbit.values(u), orbit.free(u)
-        extremes = to_states(np.array([values.min(axis=0), values.max(axis=0)]), orbit.logged)
+        extremes = np.array([values.min(axis=0), values.max(axis=0)])
         now = np.concatenate([free, extremes.ravel()])
         swing = _SAME_SHAPE * (extremes[1] - extremes[0] + _CONSTANT * np.abs(extremes[1]))
         room = np.concatenate([_STANDS_STILL * orbit.free(self.scale), swing, swing])
