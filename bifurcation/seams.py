@@ -20,3 +20,4 @@ class Seam(NamedTuple):
 write_model = Seam("formats.files", "write_model")  # Model.write
 cycle_rows = Seam("cycles.lookup", "CycleRows")  # Branch.at, on a branch of cycles
 periodic_reproduction_number = Seam("cycles.seasonal", "periodic_reproduction_number")  # "R0" of a forced model
+read_array = Seam("formats.arrays", "read_array")  # a parameter given as {"file": ...}

@@ -22,9 +22,10 @@ from numba.core import compiler, config, serialize
 from numba.core.caching import NullCache
 
 from continuation.fingerprint import fingerprint
+from continuation.pipeline import Pipeline
 
 _VERSIONS_KEPT = 8  # of one kernel and signature; enough for the installations and branches that share a folder
-_TOOLS = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, scipy.__version__)
+_TOOLS = fingerprint(sys.version, Pipeline, [library.__version__ for library in (numba, llvmlite, np, scipy)])
 
 
 def _is_private(status: os.stat_result) -> bool:
@@ -90,7 +91,7 @@ class KernelCache(NullCache):
         function = self.dispatcher.py_func
         settings = [repr(getattr(config, name, None)) for name in ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")]
         use = fingerprint(signature, codegen.magic_tuple(), sys.implementation.cache_tag)
-        version = fingerprint(self.dispatcher, _TOOLS, settings)
+        version = fingerprint(self.dispatcher, self.dispatcher._compiler.pipeline_class.__name__, _TOOLS, settings)
         name = f"{function.__module__}.{function.__name__}.{use[:12]}.{version[:24]}.nbc"
         return [folder / name for folder in _folders(function.__code__.co_filename)]
 

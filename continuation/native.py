@@ -10,14 +10,15 @@ from typing import Any, cast
 
 import numba
 from llvmlite import ir
-from numba.core import event
+from numba.core import compiler, event
 from numba.extending import intrinsic
 
 from continuation.cache import KernelCache
 from continuation.fingerprint import fingerprint
+from continuation.pipeline import Pipeline
 
 MODEL_SIGNATURE = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 2)
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -38,6 +39,11 @@ def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def nested_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """An inner kernel that only other kernels may call. Without an entry for Python it compiles faster."""
     return kernel(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def addressed_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A nested kernel that has machine code of its own, so that other kernels can call it by its address."""
+    return kernel(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=compiler.Compiler)
 
 
 def _call(_context: Any, address: Any, inputs: Any, outputs: Any) -> Any:
