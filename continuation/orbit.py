@@ -21,6 +21,7 @@ from continuation.mesh import Mesh
 from continuation.multipliers import ordinary_multipliers
 
 _EARLY = 1e-11  # of the period; more than the error of a mesh's break, and less than any other
+_MEETING = 1e-2  # relative; two multipliers this near may each err by the square root of the mesh's error
 _DIFFERENCE = 1e-6  # of a parameter; a central quotient over it keeps ten digits
 
 
@@ -33,6 +34,7 @@ class Linearised(NamedTuple):
     jacobians: Array  # by the current and the delayed states, times the period
     columns: Array  # the residual's derivatives by the period and the free parameters
     lags: Any = None
+    averages: tuple[tuple[int, Array], ...] = ()  # equations that hold a mean over the cycle too, with its gradient
 
 
 class Forcing(NamedTuple):
@@ -176,12 +178,21 @@ class Orbit:
         found = self._multipliers(at)
         multipliers = found.multipliers
         for root in self.field.artificial:
-            multipliers = np.delete(multipliers, np.abs(multipliers - np.exp(root * period)).argmin())
+            multipliers = without(multipliers, np.exp(root * period))
         order = np.lexsort((-multipliers.imag, -np.abs(multipliers)))
         return found._replace(multipliers=multipliers[order])
 
     def _multipliers(self, at: Linearised) -> Floquet:
         return ordinary_multipliers(at.mesh, at.jacobians, None if self.forced else at.rates)
+
+
+def without(multipliers: Array, known: float) -> Array:
+    """Drop the one that is known to be `known`. If another meets it, their sum is still accurate."""
+    nearest = np.abs(multipliers - known).argsort()[:2]
+    kept, pair = multipliers.copy(), multipliers[nearest]
+    if len(pair) == 2 and abs(pair[1] - known) < _MEETING * known and pair.sum().imag == 0:
+        kept[nearest[1]] = pair.sum().real - known
+    return np.delete(kept, nearest[:1])
 
 
 @lru_cache(maxsize=2)

@@ -47,9 +47,26 @@ class DelayOrbit(Orbit):
     varying: bool = False  # whether the delays change along the cycle
 
     def equations(self, u: Array) -> Linearised:
+        at = self._with_varying_delays(u) if self.varying else self._with_fixed_delays(u)
+        return at if self.field.means is None else self._with_means(at, u, self.field.means)
+
+    def _with_means(self, at: Linearised, u: Array, means: Field) -> Linearised:
+        """A law with an integral leaves a family of cycles and an equation to spare, which takes its mean."""
+        n, period, weights = means.n, self.period(u), self.mesh.weights
+        states = to_states(self.values(u), self.logged)
+        z = means.inputs(states, states[:, means.code.sources], self.free(u), self.mesh.times * period)
+        rates, jacobians = means.linearise(z)
+        units, averages = np.where(self.logged, states, 1.0) * self.sizes, []
+        for state in np.unique(means.code.rows[means.code.rows < n]):
+            point = int(states[:, state].argmax())
+            shares, slopes = -period * weights / units[point, state], jacobians[:, state] @ means.gather
+            at.residual[point * n + state] += shares @ rates[:, state]
+            at.columns[point, state, 1:] += shares @ slopes[:, n:]
+            averages.append((point * n + state, (shares[:, None] * slopes[:, :n] * units).ravel()))
+        return at._replace(averages=tuple(averages))
+
+    def _with_fixed_delays(self, u: Array) -> Linearised:
         field, n, period = self.field, self.field.n, self.period(u)
-        if self.varying:
-            return self._with_varying_delays(u)
         outputs, gradients = field.linearise_steady(np.concatenate([np.ones(n), self.free(u)]))
         delays, width = outputs[n : n + field.delayed], n + field.delayed
         lags, past, slopes = self._past(u, delays)
@@ -130,6 +147,9 @@ class DelayOrbit(Orbit):
             [((node - 1) * self.field.n + state) % size, np.tile(tail, size), np.tile(everything, extra)]
         )
         entries = np.concatenate([value, columns.ravel(), _BORDER_WEIGHT * borders.ravel()])
+        for equation, gradient in at.averages:
+            rows, places = np.append(rows, np.full(size, equation)), np.append(places, everything[:size])
+            entries = np.append(entries, gradient)
         factors = _factorise(sparse.csc_array((entries, (rows, places)), shape=(size + extra,) * 2))
         pivots = factors.U.diagonal()
         sign = np.prod(np.sign(pivots)) * _parity(factors.perm_r[np.argsort(factors.perm_c)])

@@ -14,7 +14,7 @@ from bifurcation.cycles.systems.collocation import MESH_TOLERANCE
 from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.cycles.timing import emptied, forcing_of, pulse_fields, turns_of
 from bifurcation.language.names import Names
-from bifurcation.model.compiled import field_of
+from bifurcation.model.compiled import exact_field, field_of
 from bifurcation.model.model import Model, moved, state_names
 from bifurcation.model.sizes import invariant_zeros, sizes_at
 from bifurcation.model.vary import Vary
@@ -47,7 +47,7 @@ def cycle_system(
     max_period: float = np.inf,
 ) -> tuple[C, Array]:
     """The system for cycles of `model` near these values, and its unknowns there."""
-    field, forcing = field_of(model, list(vary)), None
+    field, forcing = exact_field(model, list(vary)), None
     if model.numeric.period is not None:
         forcing, breaks = forcing_of(model, vary, period)
         broken = mesh.broken(breaks)

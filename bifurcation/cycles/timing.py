@@ -13,6 +13,7 @@ from bifurcation.language import graph
 from bifurcation.model import forcing
 from bifurcation.model.arguments import require_supported
 from bifurcation.model.compiled import raw_field
+from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model, moved
 from bifurcation.model.vary import Vary
 from continuation.arrays import Array
@@ -69,13 +70,13 @@ def _pulses(model: Model) -> dict[float, tuple[int, ...]]:
     return dict(sorted(found.items()))
 
 
-def _after(model: Model, events: Sequence[int]) -> list[graph.Node]:
-    """The states after these events, each of which sees the result of the one before."""
-    states = [graph.variable("state", i) for i in range(model.structure.n)]
+def _after(model: Model, events: Sequence[int], free: Sequence[str]) -> list[graph.Node]:
+    """The states after these events, each of which sees the result of the one before. Counters are held still."""
+    before = states = [graph.variable("state", i) for i in range(model.structure.n)]
     for event in (model.structure.events[k] for k in events):
         values = graph.substitute(list(event.states.values()), partial(_current, states))
         states = [dict(zip(event.states, values, strict=True)).get(i, state) for i, state in enumerate(states)]
-    return states
+    return [(before if held else states)[i] for i, held in enumerate(invariants_of(model, free).counters)]
 
 
 def _current(states: Sequence[graph.Node], leaf: graph.Node) -> graph.Node:
@@ -85,7 +86,7 @@ def _current(states: Sequence[graph.Node], leaf: graph.Node) -> graph.Node:
 def pulse_fields(model: Model, free: Sequence[str] = ()) -> tuple[Field, ...]:
     """For each pulse in one forcing period, a field whose rates are the states after it."""
     pulses = _pulses(model) if model.structure.events else {}
-    fields = {events: raw_field(model, free, _after(model, events)) for events in set(pulses.values())}
+    fields = {events: raw_field(model, free, _after(model, events, free)) for events in set(pulses.values())}
     return tuple(fields[events] for events in pulses.values())
 
 
@@ -96,7 +97,8 @@ def emptied(model: Model, vary: Vary, x: Array) -> Array:
         here = field.parameters[field.free]
         ends = [np.where(np.arange(len(here)) == k, end, here) for k, span in enumerate(vary.values()) for end in span]
         for values in (here, *ends):
-            found |= field.linearise_steady(np.concatenate([x, values]))[0][: len(x)] <= 0
+            after = field.linearise_steady(np.concatenate([x, values]))[0][: len(x)]
+            found |= (after <= 0) & (after != x)
     return found
 
 

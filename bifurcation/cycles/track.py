@@ -12,6 +12,7 @@ from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.cycles.timing import emptied, forcing_of, turns_of
 from bifurcation.dynamics.simulation import run
 from bifurcation.errors import ConvergenceError
+from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
 from bifurcation.model.vary import Vary
 from continuation.arrays import Array
@@ -38,8 +39,12 @@ _NO_LONGER_THERE = 1e-6  # of its largest value; the same for a state that is no
 
 
 def sampled(model: Model, x: Array, times: Array) -> Run:
-    """A rough simulation from the constant past `x`."""
-    return run([(float(times[0]), model)], x, lambda time: x, times, _TOLERANCE, [])
+    """A rough simulation from the constant past `x`, with the counters held where a cycle has them."""
+    result = run([(float(times[0]), model)], x, lambda time: x, times, _TOLERANCE, [])
+    counters = invariants_of(model).counters
+    if not counters.any():
+        return result
+    return Run(np.where(counters, model.numeric.state_vector(), result.coordinates), result.logged & ~counters)
 
 
 def in_coordinates(result: Run, logged: Array) -> Array:

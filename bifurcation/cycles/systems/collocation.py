@@ -83,6 +83,8 @@ class CollocationSystem(MultiplierSystem):
             at = at._replace(jacobians=np.where(pinned[:, None] == absent, at.jacobians, 0.0))
             places = np.flatnonzero(np.tile(pinned, len(at.rates)))
             borders[:, places], right[places] = 0.0, 0.0
+            present = np.tile(~pinned, len(at.rates))
+            at = at._replace(averages=tuple((k, row * (present == present[k])) for k, row in at.averages))
         solution, sign, log_size = self.orbit.solve(at, self.scale, borders, right)
         if pinned.any():
             solution[:, places] = 0.0
