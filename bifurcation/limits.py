@@ -14,3 +14,6 @@ ERLANG_SHAPE = 200
 CELLS_IN_MEMORY = 50_000_000
 CELLS_IN_STORE = 2_000_000_000
 SAMPLES = 10_000_000
+TABLE_BYTES = 250_000_000  # of a table of observations, or of a workbook when unpacked
+TABLE_LINE = 1_000_000  # characters
+TABLE_CELLS = 5_000_000  # in the rows that are kept
