@@ -23,6 +23,7 @@ from .formats.files import load_model as load_model
 from .formats.observations import read_observations as read_observations
 from .formats.pydstool import from_pydstool as from_pydstool
 from .formats.pydstool import to_pydstool as to_pydstool
+from .maps.regimes import regime_map as regime_map
 from .maps.stability import StabilityMap as StabilityMap
 from .maps.stability import stability_map as stability_map
 from .maps.surfaces import surface as surface

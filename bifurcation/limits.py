@@ -11,6 +11,7 @@ NAME = 60  # characters, for a member or a family
 OPERATIONS = 1_000_000  # in one model, with its sets, functions and delayed definitions written out
 EVENTS = 5000
 ERLANG_SHAPE = 200
+QUADRATURE = 2048  # nodes in one integral
 CELLS_IN_MEMORY = 50_000_000
 CELLS_IN_STORE = 2_000_000_000
 SAMPLES = 10_000_000

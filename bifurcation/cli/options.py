@@ -20,6 +20,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a tabl
 Column = Annotated[str | None, typer.Option(metavar="NAME", help="What to plot on this axis.")]
 Log = Annotated[bool, typer.Option("--log", help="Plot on a log scale.")]
 Name = Annotated[str | None, typer.Option(help="Only the result of this name.")]
+Quantity = Annotated[str | None, typer.Option(metavar="EXPRESSION", help="What to compute; R0 by default.")]
 
 
 def pairs(option: str, texts: list[str] | None, form: str) -> dict[str, str]:

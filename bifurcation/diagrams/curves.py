@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from bifurcation.cycles.curves import continue_cycle_curve
 from bifurcation.errors import announce
 from bifurcation.model.arguments import require
+from bifurcation.model.resolution import resolved
 from bifurcation.model.vary import Ranges, Vary
+from bifurcation.results.base import noted
 from bifurcation.runtime import numerical
-from bifurcation.steady.branch import Branch
+from bifurcation.steady.branch import Branch, telling_rows
 from bifurcation.steady.continuation import curve_path
 from bifurcation.steady.paths import steady_branch
 from bifurcation.steady.points import Kind, SpecialPoint
@@ -25,6 +29,12 @@ def continue_curve(point: SpecialPoint, vary: Ranges) -> Branch:
     if point.cycle is not None or point.kind == Kind.GENERALIZED_HOPF:
         branch = continue_cycle_curve(point, varied)
     else:
-        branch = steady_branch(curve_path(point, varied))
+        branch = noted(
+            *resolved(
+                point.model,
+                lambda model: steady_branch(curve_path(replace(point, model=model), varied)),
+                lambda curve: telling_rows([curve]),
+            )
+        )
     announce(branch.notes)
     return branch

@@ -13,11 +13,12 @@ from bifurcation.language.names import Names
 from bifurcation.model.arguments import require_autonomous, state_bounds
 from bifurcation.model.compiled import with_totals
 from bifurcation.model.model import Model
+from bifurcation.model.resolution import resolved
 from bifurcation.model.vary import Ranges, Vary
-from bifurcation.results.base import Result
+from bifurcation.results.base import Result, noted
 from bifurcation.results.tables import Table, stacked
 from bifurcation.runtime import numerical
-from bifurcation.steady.branch import Branch
+from bifurcation.steady.branch import Branch, telling_rows
 from bifurcation.steady.paths import SETTINGS, steady_branch
 from bifurcation.steady.points import Kind, SpecialPoint
 
@@ -77,7 +78,8 @@ def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bo
     Branches are picked up at branch points, and by a search for equilibria at several values across the range.
     """
     require_autonomous(model)
-    found = diagram_of(model, Vary.parse(model, vary, 1), state_bounds(model, bounds), cycles)
+    varied, walls = Vary.parse(model, vary, 1), state_bounds(model, bounds)
+    found = noted(*resolved(model, lambda m: diagram_of(m, varied, walls, cycles), lambda d: telling_rows(d.branches)))
     announce(found.notes)
     return found
 

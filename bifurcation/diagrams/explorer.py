@@ -104,7 +104,10 @@ class Explorer:
         if len(passes) > 1:
             return None
         system = node.system
-        directions = system.branch_directions(node.u)
+        try:
+            directions = system.branch_directions(node.u)
+        except ConvergenceError:  # the equations have no value here, as at 0/0
+            return None
         if (
             not directions
             or (np.abs(node.spectrum.values) < MULTIPLE_ROOT * np.abs(node.spectrum.values).max()).sum() > 1

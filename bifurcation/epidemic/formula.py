@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _MOST_INFECTED, _MOST_UNINFECTED, _MOST_NODES = 6, 4, 400  # beyond these the algebra takes long, and gives pages
 _MOST_OPERATIONS = 100
 _AGREES = 1e-9  # relative; the two differ only by rounding if the formula is right
+_MOST_WRITTEN = 3000  # nodes with every shared part written out, as SymPy walks them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,12 +68,14 @@ def reproduction_formula(model: Model) -> Formula | None:
     require_autonomous(model)
     value, structure = reproduction_number(model), model.structure
     infected = np.flatnonzero(structure.infected).tolist()
-    if len(infected) > _MOST_INFECTED or len(graph.ordered(structure.rates)) > _MOST_NODES or structure.piecewise:
+    nodes = [*structure.rates, *structure.new_infections, *model.numeric.initial_nodes()]
+    long = len(graph.ordered(structure.rates)) > _MOST_NODES or graph.written_size(nodes) > _MOST_WRITTEN
+    if len(infected) > _MOST_INFECTED or long or structure.piecewise or structure.integrals:
         return None
     x = np.where(invariants_of(model).counters, 0.0, DiseaseFreeSearch(model).required_disease_free())
     parameters = [sympy.Symbol(name) for name in model.parameters]
     names = [*model.states, *(f"stage{k + 1}" for k in range(len(structure.stages)))]
-    names = [f"{name}_0" if f"{name}_0" not in structure.scope else f"{name}_free" for name in names]
+    names = [_at_rest(name, "_0" if _at_rest(name, "_0") not in structure.scope else "_free") for name in names]
     states = [sympy.Symbol(name) if x[i] else sympy.Integer(0) for i, name in enumerate(names)]
 
     def exact(nodes: list[graph.Node]) -> list[Any]:
@@ -102,6 +105,11 @@ def reproduction_formula(model: Model) -> Formula | None:
             used = {str(s): float(known[s]) for s in states if s in candidate.free_symbols}
             return Formula(model, str(candidate).replace("**", "^"), sympy.latex(candidate), Names(used))
     return None
+
+
+def _at_rest(name: str, suffix: str) -> str:
+    family, bracket, members = name.partition("[")
+    return family + suffix + bracket + members
 
 
 def _radius(infections: Any, transfers: Any) -> Any:

@@ -25,6 +25,7 @@ from bifurcation.language.names import canonical
 from bifurcation.model.arguments import require_supported
 from bifurcation.model.compiled import field_of, with_totals
 from bifurcation.model.model import Model, moved
+from bifurcation.model.resolution import resolved
 from bifurcation.model.susceptibles import with_stages
 from bifurcation.results.values import parameter_rows
 from bifurcation.runtime import numerical
@@ -52,9 +53,9 @@ def reproduction_number(model: Model, infected: Sequence[str] | None = None) -> 
     chosen = strain(model, infected)
     if model.forcing_period is not None:
         return seams.periodic_reproduction_number(model if infected is None else _alone(model, chosen))
-    search = DiseaseFreeSearch(with_totals(model, None))
-    x, notes = search.required_disease_free(), search.notes()
-    value = generation_number(model, x, chosen, notes)
+    search, notes = resolved(with_totals(model, None), DiseaseFreeSearch, lambda s: [({}, s.required_disease_free())])
+    x, notes = search.required_disease_free(), notes + search.notes()
+    value = generation_number(search.model, x, chosen, notes)
     if search.growth(x) > 0 and not model.disease_free:
         raise violation("A5", "no disease-free state is stable without infection; name one in [disease_free]")
     announce(notes)
@@ -74,7 +75,7 @@ def strain(model: Model, names: Sequence[str] | None) -> Array:
         return structure.infected
     if isinstance(names, str) or not isinstance(names, Iterable) or not (listed := list(map(canonical, names))):
         raise ModelError(f'infected must be a list of infected states, as in infected=["{model.infected[0]}"]')
-    members = {name: [k for k in model.infected if name in (k, k.partition("[")[0])] for name in listed}
+    members = {name: [k for k in structure.families.get(name, [name]) if k in model.infected] for name in listed}
     for name in (name for name, found in members.items() if not found):
         raise ModelError(f"'{name}' is not listed in the model's infected{suggestion(name, model.infected)}")
     chosen = np.isin(model.states, [state for found in members.values() for state in found])

@@ -11,12 +11,13 @@ from functools import reduce
 
 from bifurcation import limits
 from bifurcation.errors import suggestion
-from bifurcation.language import graph
+from bifurcation.language import graph, quadrature
 from bifurcation.language.derivatives import directional
 from bifurcation.language.graph import ONE, ZERO, Node, apply, constant, variable
 from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, Tree, walk
 
 TIME = variable("time")
+_MOST_GAMMA_STAGES = 25
 
 
 def _if_equal(a: Node, b: Node, then: Node, otherwise: Node) -> Node:
@@ -57,7 +58,7 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Node]]] = {
     "^": (2, lambda a, b: apply("pow", a, b)),
 }
 SWITCHES = ("select", "floor")  # the operations at which a value can jump
-KERNELS = ("erlang", "acquisition_fading")
+KERNELS = ("erlang", "acquisition_fading", "gamma_kernel", "uniform_kernel", "integral")
 
 
 def is_constant_in_time(node: Node) -> bool:
@@ -107,6 +108,23 @@ class Stage:
     origin: Node
 
 
+@dataclass(frozen=True)
+class Integral:
+    """What must be known later of an integral that has become a sum."""
+
+    tail: quadrature.Tail | None = None
+    shape: Node | None = None  # of a gamma kernel
+
+
+def _delays_in(node: Node) -> list[Node]:
+    return [leaf.data[2] for leaf in delayed_inputs([node])]
+
+
+def _is_few_stages(shape: Node) -> bool:
+    """Whether a gamma kernel is exactly a chain of stages that is quicker than its sum."""
+    return shape.operation == "constant" and shape.data in range(1, _MOST_GAMMA_STAGES + 1)
+
+
 @dataclass
 class Builder:
     """Builds expressions in a scope, and collects the delays and memory stages that they bring."""
@@ -118,6 +136,8 @@ class Builder:
     shapes: set[str] = field(default_factory=set)
     operations: int = 0
     discrete: bool = False
+    nodes: int = quadrature.NODES
+    integrals: list[Integral] = field(default_factory=list)
 
     def build(self, tree: Tree) -> Node:
         self._count(1, tree.place)
@@ -181,6 +201,8 @@ class Builder:
             raise PlacedError("write sum(expr, b in age), with the set in [sets]", tree.place)
         if tree.name.endswith("]") and tree.name not in self.scope:
             raise PlacedError(self._missing_member(tree.name), tree.place)
+        if tree.name == "integral" and "integral" not in self.scope and not self.discrete:
+            return self._integral(tree)
         name, arguments = tree.name, [self.build(argument) for argument in tree.arguments]
         if name in self.scope and not is_constant_in_time(self.scope[name]):
             return self._delayed(tree, arguments)
@@ -220,7 +242,7 @@ class Builder:
             if not (0 <= steps <= limits.STATES and steps.is_integer()):
                 raise PlacedError(f"a delay in [updates] is a whole number of steps, not {steps:g}", tree.place)
             return self._chain(self.scope[name], [ONE] * int(steps), tree.place)
-        nested = [leaf.data[2] for leaf in delayed_inputs([self.scope[name]])]
+        nested = _delays_in(self.scope[name])
         self._count(3 * len(graph.ordered([self.scope[name], *nested])), tree.place)  # walked, checked and copied
         return shifted(self.scope[name], delay)
 
@@ -241,15 +263,54 @@ class Builder:
         if self.discrete:
             raise PlacedError(f"{tree.name} needs continuous time; in [updates] write x(t - 1)", tree.place)
         if len(arguments) != 3:
-            form = "expr, mean, shape" if tree.name == "erlang" else "expr, acquisition_mean, fading_mean"
+            forms = {"acquisition_fading": "expr, acquisition_mean, fading_mean", "uniform_kernel": "expr, low, high"}
+            form = forms.get(tree.name, "expr, mean, shape")
             raise PlacedError(f"write {tree.name}({form})", tree.place)
         origin, *means = arguments
         if not all(map(is_constant_in_time, means)):
             raise PlacedError(f"the last two arguments of {tree.name} may depend on parameters only", tree.place)
-        if tree.name == "erlang":
+        if any(leaf.data[:2] == ("parameter", None) for leaf in graph.inputs_of([*arguments, *_delays_in(origin)])):
+            raise PlacedError(
+                f"{tree.name} cannot hold the variable of an integral; name it in [definitions]", tree.place
+            )
+        if tree.name == "uniform_kernel":
+            return self._averaged(
+                origin, quadrature.uniform_rule(means[0], means[1], self.nodes), Integral(), tree.place
+            )
+        if tree.name == "gamma_kernel" and not _is_few_stages(means[1]):
+            rule = quadrature.gamma_rule(means[0], means[1], self.nodes)
+            return self._averaged(origin, rule, Integral(shape=means[1]), tree.place)
+        if tree.name != "acquisition_fading":
             shape = self._shape(means[1], tree.arguments[2].place)
             means = [means[0] / shape] * shape
         return self._chain(origin, means, tree.place)
+
+    def _averaged(self, origin: Node, rule: quadrature.Rule, integral: Integral, place: int) -> Node:
+        self._count(len(rule) * len(graph.ordered([origin, *_delays_in(origin)])), place)
+        self.integrals.append(integral)
+        return sum((shifted(origin, age) * weight for age, weight in rule), ZERO)
+
+    def _integral(self, tree: Call) -> Node:
+        if len(tree.arguments) != 4 or not isinstance(age := tree.arguments[1], Name) or age.name == "t":
+            raise PlacedError("write integral(expr, s, a, b), where expr may hold s and x(t - s)", tree.place)
+        expression, _, start, end = tree.arguments
+        endless = isinstance(end, Name) and end.name.lower() in ("inf", "infinity") and end.name not in self.scope
+        low, high = self.build(start), ZERO if endless else self.build(end)
+        if not (is_constant_in_time(low) and is_constant_in_time(high)):
+            raise PlacedError("the ends of an integral may depend on parameters only; s is the time ago", start.place)
+        outer, symbol = self.scope, quadrature.age_symbol(tree.place)
+        self.scope = {**outer, age.name: symbol}
+        try:
+            integrand = self.build(expression)
+        finally:
+            self.scope = outer
+        tail = quadrature.Tail.of(integrand, symbol, low, list(self.values.values())) if endless else None
+        if endless and tail is None:
+            raise PlacedError(f"the integrand does not decay fast enough as {age.name} grows; give an end", end.place)
+        rule = tail.rule(self.nodes) if tail else quadrature.gauss_legendre(low, high, self.nodes)
+        self._count(len(rule) * len(graph.ordered([integrand, *_delays_in(integrand)])), tree.place)
+        self.integrals.append(Integral(tail))
+        return sum((quadrature.at_age(integrand, symbol, value) * weight for value, weight in rule), ZERO)
 
     def _chain(self, origin: Node, means: Sequence[Node], place: int) -> Node:
         feed = origin
@@ -261,7 +322,7 @@ class Builder:
 
     def _fixed(self, node: Node, what: str, place: int) -> float:
         """A number that becomes part of the structure, so that its parameters can be set but not varied."""
-        if not is_constant_in_time(node):
+        if not is_constant_in_time(node) or any(leaf.data[1] is None for leaf in graph.inputs_of([node])):
             raise PlacedError(f"{what} may depend on parameters only", place)
         names = list(self.values)
         self.shapes.update(names[leaf.data[1]] for leaf in graph.inputs_of([node]))

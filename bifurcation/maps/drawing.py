@@ -45,7 +45,9 @@ def section(grid: Grid, ax: Axes, at: Mapping[str, float] | None) -> tuple[dict[
     shown = {name: grid.axes[name][order] for name, order in orders.items() if name not in cuts}
 
     def pick(array: Any) -> Array:
-        return np.asarray(array[np.ix_(*orders.values())]).reshape([len(values) for values in shown.values()])
+        return np.asarray(array[np.ix_(*orders.values())]).reshape(
+            *map(len, shown.values()), *array.shape[len(orders) :]
+        )
 
     return shown, pick, {name: grid.axes[name][order] for name, order in orders.items()}
 

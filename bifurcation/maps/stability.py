@@ -19,9 +19,10 @@ from bifurcation.language.names import Names
 from bifurcation.maps.boundaries import trace_boundaries
 from bifurcation.maps.drawing import cover, draw_boundaries, frame, paint, section
 from bifurcation.maps.grid import STATUS_NAMES, Grid, Status, cell_parameters, grid_axes
-from bifurcation.maps.tiles import MapJob, split
+from bifurcation.maps.tiles import MapJob
+from bifurcation.maps.tiling import resolved_on, split
 from bifurcation.model.arguments import require_autonomous
-from bifurcation.model.compiled import laws_of, with_totals
+from bifurcation.model.compiled import field_of, with_totals
 from bifurcation.model.model import Model, parameter_name
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank, Dimensions
@@ -186,12 +187,12 @@ def stability_map(
     else:
         reference = equilibrium(model, start) if start and not isinstance(start, str) else natural_start(model)
         model, wanted, recorded = reference.model, reference.vector, reference.state  # type: ignore[assignment]
-    laws_of(
-        model, [name for name in (*axes, r0_by or "") if name in model.parameters]
-    )  # once, rather than in each thread
+    model, notes = resolved_on(model, axes, r0_by)
+    field_of(model, [name for name in (*axes, r0_by or "") if name in model.parameters])  # once, not in each thread
     shape = tuple(map(len, axes.values()))
-    numbers, codes = Blank(shape, np.float64(np.nan)), Blank(shape, np.int8(Status.FAILED))
-    blank = StabilityMap(model, axes, numbers, numbers, codes, Names({"start": recorded, "r0_by": r0_by}))  # type: ignore[arg-type]
+    arrays: tuple[Any, ...] = *[Blank(shape, np.float64(np.nan))] * 2, Blank(shape, np.int8(Status.FAILED))
+    settings = Names({"start": recorded, "r0_by": r0_by})
+    blank = StabilityMap(model, axes, arrays[0], arrays[1], arrays[2], settings, notes=tuple(notes))
     job = MapJob(model, dict(axes), wanted, r0_by)
     result = run_tiles(
         job, split(shape), blank, "map", workers=workers, client=client, store=store, progress=progress, threads=True

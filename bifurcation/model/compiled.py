@@ -131,7 +131,7 @@ def _field(model: Model, free: Sequence[str], program: Program, rate: float, roo
     structure = model.structure
     for name in free:
         if name in structure.shapes:
-            raise ModelError(f"'{name}' is the shape of a memory kernel, a whole number; it cannot vary continuously")
+            raise ModelError(f"'{name}' fixes a shape, an order or a number of steps, so it cannot vary continuously")
     return Field(
         program.code,
         program.directional,

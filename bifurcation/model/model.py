@@ -35,6 +35,7 @@ class Model:
     positive: tuple[str, ...]
     infected: tuple[str, ...]
     forcing_period: float | str | None
+    quadrature: int | None
     events: tuple[Names[Any], ...]
     sets: Names[int | tuple[str, ...]]
     parameters: Names[float]

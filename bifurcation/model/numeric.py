@@ -93,6 +93,9 @@ class Numeric:
         for mean in structure.evaluate([stage.mean for stage in structure.stages], self.values):
             if not 0 < mean < math.inf:
                 raise ModelError(f"the mean of a memory kernel must be positive, but a stage has the mean {mean:g}")
+        for shape in structure.evaluate([each.shape for each in structure.integrals if each.shape], self.values):
+            if not shape >= 1:
+                raise ModelError(f"the shape of a gamma kernel must be at least 1, not {shape:g}")
         starts = structure.evaluate(list(structure.initial.values()), self.values)
         for name, value in zip(structure.initial, starts, strict=True):
             if not math.isfinite(value):

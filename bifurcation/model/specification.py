@@ -32,6 +32,7 @@ class Specification:
     positive: tuple[str, ...]
     infected: tuple[str, ...]
     forcing_period: float | str | None
+    quadrature: int | None
     events: tuple[Names[Any], ...]
     sets: Names[int | tuple[str, ...]]
     parameters: Names[float]
@@ -96,6 +97,12 @@ def specify(words: Mapping[str, Any]) -> Specification:
     return replace(plain, sets=sets, compact=compact)
 
 
+def _node_count(given: Any) -> int | None:
+    if given is not None and (not isinstance(given, numbers.Integral) or not 8 <= int(given) <= limits.QUADRATURE):
+        raise ModelError(f"quadrature must be a whole number of nodes from 8 to {limits.QUADRATURE}, not {given!r}")
+    return None if given is None else int(given)
+
+
 def _is_indexed(table: Mapping[str, Any]) -> bool:
     return any(name.endswith("]") or is_array(value) for name, value in table.items())
 
@@ -134,6 +141,7 @@ def _specified(words: Mapping[str, Any], tables: dict[str, dict[str, Any]]) -> S
         time_unit=words.get("time_unit", ""),
         positive=_names("positive", words.get("positive")),
         infected=_names("infected", words.get("infected")),
+        quadrature=_node_count(words.get("quadrature")),
         forcing_period=None if period is None else _number_or_expression("forcing_period", period),
         events=_events(words.get("events")),
         sets=Names(),

@@ -16,6 +16,7 @@ from bifurcation.language import graph, syntax
 from bifurcation.language.builder import FUNCTIONS, SWITCHES, TIME, Builder, delayed_inputs, is_constant_in_time
 from bifurcation.language.graph import ZERO, Node, variable
 from bifurcation.language.indices import Expander
+from bifurcation.language.quadrature import NODES
 from bifurcation.model.events import Event, Margins
 from bifurcation.model.families import grouped, sets_of
 from bifurcation.model.specification import Specification
@@ -29,7 +30,7 @@ _LOCK = threading.Lock()
 def structure_of(model: Specification) -> Structure:
     """The structure of `model`, reused if the same equations were seen lately, with their compiled code."""
     tables = (model.definitions, model.equations, model.new_infections, model.history, model.disease_free)
-    timing = (model.sets, model.forcing_period, model.events, bool(model.updates))
+    timing = (model.sets, model.forcing_period, model.events, bool(model.updates), model.quadrature)
     formulas = [(name, value) for name, value in model.initial.items() if isinstance(value, str)]
     key = repr((list(model.parameters), tables, formulas, model.positive, model.infected, timing))
     with _LOCK:
@@ -48,7 +49,9 @@ class Structure:
         self.discrete = bool(model.updates)  # then a rate is the change in one step, and a fixed point is a zero
         scope = {name: variable("parameter", j) for j, name in enumerate(model.parameters)}
         scope |= {name: variable("state", i) for i, name in enumerate(model.equations)}
-        self._builder = Builder(scope, self.visible, model.parameters, discrete=self.discrete)
+        self._builder = Builder(
+            scope, self.visible, model.parameters, discrete=self.discrete, nodes=model.quadrature or NODES
+        )
         self.scope = scope
         self._trees: dict[str, syntax.Tree] = {}
         self.definitions = self._define(model)
@@ -81,7 +84,7 @@ class Structure:
         self.delayed = delayed_inputs([*self.rates, *self.guards.values(), *infections.values(), *jumps])
         self.delays: list[Node] = [leaf.data[2] for leaf in self.delayed]
         self.state_dependent = not all(map(is_constant_in_time, self.delays))  # a delay reads states or t
-        self.integrals: list[Any] = []
+        self.integrals = self._builder.integrals
         self.timed = TIME in graph.inputs_of([*self.rates, *self.delays])
         self._check_events(model)
         self.infected = self._infected(model)
@@ -89,8 +92,12 @@ class Structure:
         self.compiled: dict[Any, Any] = {}
 
     def fits(self, model: Specification) -> bool:
-        """A kernel's shape sets the number of hidden states, so it is part of the structure."""
-        return all(model.parameters[name] == value for name, value in self.shapes.items())
+        """A kernel's shape sets the number of hidden states, so it is part of the structure; as is the cut-off of
+        an endless integral."""
+        tails = (integral.tail for integral in self.integrals if integral.tail)
+        return all(tail.serves(list(model.parameters.values())) for tail in tails) and all(
+            model.parameters[name] == value for name, value in self.shapes.items()
+        )
 
     @cached_property
     def piecewise(self) -> bool:
@@ -113,7 +120,9 @@ class Structure:
         if not isinstance(text, str):
             raise ModelError(f"expected an expression as text, not {text!r}")
         scope = {**self.scope, **(extra or {})}
-        builder = replace(self._builder, scope=scope, stages=dict(self._builder.stages), shapes=set(), operations=0)
+        builder = replace(
+            self._builder, scope=scope, stages=dict(self._builder.stages), shapes=set(), operations=0, integrals=[]
+        )
         text = syntax.plain(text)
         if self.families and text not in scope:
             text = Expander(sets_of(self._sets), scope, self.families).template("expression", text).written({})

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TYPES: dict[str, type[Exportable]] = {}
+R = TypeVar("R", bound="Result")
 _SHOWN_ROWS = 20
 
 
@@ -159,6 +160,11 @@ class ResultArray(np.ndarray, Exportable):
     @classmethod
     def __restored__(cls, stored: Any) -> Self:
         return stored.view(cls)
+
+
+def noted(result: R, notes: Sequence[str]) -> R:
+    """`result` with these notes too."""
+    return replace(result, notes=(*result.notes, *notes)) if notes else result  # type: ignore[type-var]
 
 
 def same(first: Any, second: Any) -> bool:

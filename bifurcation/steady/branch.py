@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from bifurcation.figures.marks import draw_marks
 from bifurcation.figures.spectra import plot_multipliers
 from bifurcation.language.names import Names, canonical
 from bifurcation.model.model import Model
+from bifurcation.model.resolution import Sample
 from bifurcation.model.specification import number
 from bifurcation.model.vary import Vary
 from bifurcation.results.base import Result
@@ -163,6 +164,16 @@ class Branch(Result):
         return plot_multipliers(
             [c.multipliers for c in self.cycles], ax, self[name], style.axis_label(self.model, name)
         )
+
+
+def telling_rows(branches: Iterable[Branch]) -> list[Sample]:
+    """The equilibria at the special points, and a few along each branch."""
+    return [
+        ({name: float(column[row]) for name, column in branch.varied_columns.items()}, branch.vectors[row])
+        for branch in branches
+        if not branch.cycles
+        for row in sorted({0, len(branch) // 2, len(branch) - 1, *branch.point_rows.tolist()})
+    ]
 
 
 def rows_of(branch: Branch) -> Rows:

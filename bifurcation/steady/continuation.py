@@ -10,9 +10,11 @@ import numpy as np
 
 from bifurcation.errors import ConvergenceError, ModelError, announce
 from bifurcation.model.arguments import state_bounds
+from bifurcation.model.resolution import resolved
 from bifurcation.model.vary import Ranges, Vary
+from bifurcation.results.base import noted
 from bifurcation.runtime import numerical
-from bifurcation.steady.branch import Branch
+from bifurcation.steady.branch import Branch, telling_rows
 from bifurcation.steady.equilibria import require_steady
 from bifurcation.steady.paths import steady_branch
 from bifurcation.steady.points import Kind, SpecialPoint
@@ -54,7 +56,12 @@ def continue_equilibrium(eq: Equilibrium | SpecialPoint, vary: Ranges, bounds: R
         if not low <= eq.state[name] <= high:
             raise ModelError(f"the start has {name} = {eq.state[name]:g}, outside its bounds ({low:g}, {high:g})")
     u = np.append(eq.vector, model.parameters[varied.name])
-    branch = steady_branch(equilibrium_path(EquilibriumSystem(model, varied, u, bounds), u))
+    branch, coarse = resolved(
+        model,
+        lambda variant: steady_branch(equilibrium_path(EquilibriumSystem(variant, varied, u, bounds), u)),
+        lambda found: telling_rows([found]),
+    )
+    branch = noted(branch, coarse)
     announce(branch.notes)
     return branch
 

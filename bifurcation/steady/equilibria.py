@@ -14,6 +14,7 @@ from bifurcation.model.arguments import require, require_autonomous
 from bifurcation.model.compiled import characteristic_of, exact_field, field_of, with_totals
 from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
+from bifurcation.model.resolution import confirmed_roots, resolved
 from bifurcation.results.values import named
 from bifurcation.runtime import numerical
 from bifurcation.steady.confirming import EquilibriumNote, imbalance
@@ -45,21 +46,25 @@ def equilibrium(model: Model, start: Start = None) -> Equilibrium:
     Of several endemic ones, it is the one with the most infected.
     """
     require_autonomous(model)
-    if isinstance(start, Solution):
-        start = start.state
+    wanted = start.state if isinstance(start, Solution) else start
+    (variant, x, doubts), coarse = resolved(model, lambda m: _located(m, wanted), lambda found: [({}, found[1])])
+    return _confirmed(variant, x, doubts + coarse)
+
+
+def _located(model: Model, start: Start) -> tuple[Model, Array, list[str]]:
     if not isinstance(start, str):
         model = with_totals(model, start)
-        return _confirmed(model, Search(model).nearest(model.numeric.state_vector(start)))
+        return model, Search(model).nearest(model.numeric.state_vector(start)), []
     if start not in STARTS:
         raise ModelError(f"unknown start '{start}'{suggestion(start, STARTS)}")
     search = Search(with_totals(model, None))
     if start == "disease_free":
-        return _confirmed(model, search.required_disease_free(), search.notes())
+        return model, search.required_disease_free(), search.notes()
     search.require_infected("an endemic state")
     x = search.endemic()
     if x is None:
         raise ConvergenceError(f"{model.name} has no endemic equilibrium at these parameters{_r0_remark(model)}")
-    return _confirmed(model, x)
+    return model, x, []
 
 
 def _confirmed(model: Model, x: Array, doubts: Sequence[str] = ()) -> Equilibrium:
@@ -87,13 +92,17 @@ def _r0_remark(model: Model) -> str:
 def equilibria(model: Model) -> list[Equilibrium]:
     """Every feasible equilibrium that the search finds, the least infected first."""
     require_autonomous(model)
-    search = Search(with_totals(model, None))
-    states = search.everything()
+    (search, states), coarse = resolved(
+        with_totals(model, None),
+        lambda variant: (found := Search(variant), found.everything()),
+        lambda found: [({}, x) for x in found[1]],
+    )
+    model = search.model
     if lacking := not any(map(search.burden, states)) and search.expects_endemic():
         states += search.insist()
         lacking = not any(map(search.burden, states))
-    doubt = [EquilibriumNote.NO_ENDEMIC.text()] * lacking
-    found = [_confirmed(model, x, doubt if doubt and search.same(x, search.centre) else ()) for x in states]
+    doubt: list[str] = [EquilibriumNote.NO_ENDEMIC.text()] * lacking
+    found = [_confirmed(model, x, coarse + (doubt if doubt and search.same(x, search.centre) else [])) for x in states]
     found += [make_equilibrium(model, x) for x in _vanishing_points(search)]
     singular = [item for item in found if RootNote.ZERO.among(item.notes)]
     found = [item for item in found if not RootNote.ZERO.among(item.notes)] + singular[: 1 if len(singular) > 3 else 3]
@@ -156,4 +165,4 @@ def listed_spectrum(model: Model, x: Array) -> Spectrum:
         system = Characteristic.of(exact, *exact.linearise_steady(x))
         fast = np.abs(roots.imag) * system.delays.max() > 1
         roots[fast] = moved_roots(system, roots[fast])
-    return Spectrum(rightmost_first(roots), noise)
+    return Spectrum(rightmost_first(confirmed_roots(model, x, roots)), noise)
