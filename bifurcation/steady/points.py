@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from bifurcation.figures import style
 from bifurcation.figures.marks import Mark, draw_marks
+from bifurcation.language.names import Names
 from bifurcation.results.tables import Table, assignments, joined
 from bifurcation.results.values import named
+from bifurcation.steady.normal_forms import normal_form
 from bifurcation.steady.solutions import Solution
 from bifurcation.steady.systems.base import SteadySystem
 from bifurcation.steady.systems.curves import HopfSystem
@@ -92,6 +95,16 @@ class SpecialPoint(Solution):
     cycle: Cycle | None = None
     tangent: Array | None = None  # of the branch of cycles that it was found on
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def normal_form(self) -> Names[float]:
+        """Its coefficients, which docs/portraits.md defines. A bifurcation of cycles has none."""
+        if self.kind == Kind.HOPF:
+            return Names({"l1": np.nan if self.lyapunov is None else self.lyapunov})
+        frequencies = [value for value in (self.frequency, self.second_frequency) if value]
+        if self.cycle is not None or (frequencies and self.model.structure.discrete):
+            return Names()
+        return Names(normal_form(self.model, self.vector, self.kind, frequencies))
 
     def _row(self) -> dict[str, Any]:
         numbers = {k: getattr(self, k) for k in ("frequency", "second_frequency", "lyapunov", "period")}

@@ -149,7 +149,7 @@ class _Approach:
         start, end = system.fitted_span(system.reference)
         edges = spanning(loop.edges, max(start, loop.edges[0]), min(end, loop.period))
         first = system.centred(Loop.sampled(edges, loop.at), system.place(system.reference)).isolated()
-        first.truncation = TRUNCATION / 1e3
+        first.truncation = TRUNCATION / 100
         system = first.isolated()
         u = system.reference
         if abs(u[-1] - self.parameters[0]) > max(2 * self._drift(0.5), SAME_POINT * self.scale):

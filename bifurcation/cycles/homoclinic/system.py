@@ -39,13 +39,14 @@ from continuation.system import (
 from continuation.tolerances import TINY
 from delay.roots import without_artificial
 
-TRUNCATION = 1e-11  # of the loop's size; what cutting off its tails may leave in the parameters
+TRUNCATION = 1e-10  # of the loop's size; what cutting off its tails may leave in the parameters
 _FARTHEST = 0.02  # of the loop's size; an end lies at least this near the saddle, however little its error matters
 _SLACK = 4.0  # a tail is cut or lengthened only when its end is off by more than this factor
 _QUIET = 1e-2  # of the widest swing; a state that moves less is measured against this
 _AIM = 0.03  # a new mesh aims this far below the tolerance, so that it lasts for a few steps
 _RESOLVED = 8.0  # the largest growth rate * interval; Radau collocation would turn much faster growth into decay
 _DIFFERENCE = 1e-7  # of the scales; the slope of the Jacobian only speeds up Newton's method
+_RATE_ROUNDING = 1e-13  # of a rate's terms, at a saddle that is itself only computed
 _NEUTRAL = 1e-9  # of the two leading rates; the error of their sum
 _STALLS = 1e-6  # of the other leading rate; the saddle is a saddle-node to the accuracy of a curve
 
@@ -226,7 +227,9 @@ class HomoclinicSystem(System):
         matrix, span = self._matrices(place)[0], []
         for subspace, side, own, other in zip(self._subspaces(matrix), (1, -1), rates, rates[::-1], strict=True):
             astray = np.linalg.solve(subspace.outer - own * np.eye(len(subspace.outer)), (speeds @ subspace.normals).T)
-            distances = np.maximum(np.abs(offsets).max(axis=1), np.sqrt(np.abs(astray).max(axis=0)))[::side]
+            rounding = _RATE_ROUNDING * np.abs(matrix * (self.sizes / self.reach)[self._kept]).max() / rates.sum()
+            astray = np.sqrt(np.maximum(np.abs(astray).max(axis=0) - rounding, 0.0))
+            distances = np.maximum(np.abs(offsets).max(axis=1), astray)[::side]
             wanted, edges = min(_FARTHEST, self.truncation ** (1 / (2 + other / own))) / _SLACK, loop.edges[::side]
             inside = max(int(np.argmax(distances > wanted)) - 1, 0)
             if distances[0] > _SLACK * wanted:
@@ -316,6 +319,14 @@ class HomoclinicSystem(System):
         wave, change = ((self.loop(v).values - self.place(v)[: self.n]) / self.sizes for v in (node.u, node.tangent))
         widest = np.abs(wave).argmax()
         return abs(wave.flat[widest]), change.flat[widest] * np.sign(wave.flat[widest])
+
+    def growing(self) -> Array:
+        """A direction across the loops that are as far from their saddle as the central one."""
+        direction, n = np.zeros(len(self.reference)), self.n
+        wave = self.loop(self.reference).values - self.place(self.reference)[:n]
+        self.loop(direction).values[:] = wave
+        self.place(direction)[:n] = -(self.loop(self.metric).values * wave).sum(axis=0) / self.place(self.metric)[:n]
+        return direction
 
     def largest_step(self, node: Node) -> float:
         amplitude, rate = self.amplitude(node)
