@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 Stroke = tuple[str, str, str]  # label, colour, line style
+_ON_TOP = 2.1  # above Matplotlib's other lines, so that no unstable line hides a stable one
 _ROW_ROUNDING = 1e-9  # of the fractional row numbers
 
 
@@ -56,6 +57,7 @@ def draw_line(
                 "linestyle": dashes,
                 "label": style.unlisted(ax, text),
                 "linewidth": 1.6,
+                "zorder": _ON_TOP if dashes == "-" else 2,
                 **line,
             },
         )

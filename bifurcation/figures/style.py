@@ -25,6 +25,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY = (
     "#56B4E9",
     "#777777",
 )
+WINE, OLIVE, INDIGO = "#882255", "#999933", "#332288"  # from Tol's muted scheme, where seven are too few
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "black")
 _GREEK = [
     "alpha",

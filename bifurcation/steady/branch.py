@@ -23,8 +23,16 @@ from bifurcation.model.vary import Vary
 from bifurcation.results.base import Result
 from bifurcation.results.tables import Table, joined, stacked
 from bifurcation.results.values import is_r0
+from bifurcation.steady.appearance import (
+    TOTAL_INFECTED,
+    default_height,
+    height_label,
+    leads_nowhere,
+    period_multiple,
+    summed,
+)
 from bifurcation.steady.lookup import Rows, SteadyRows, solutions_at
-from bifurcation.steady.points import CYCLES, EQUILIBRIA, MARKS, PointNote, SpecialPoint
+from bifurcation.steady.points import CYCLES, EQUILIBRIA, MARKS, SpecialPoint
 from continuation.arrays import Array
 from continuation.outcomes import End
 
@@ -39,6 +47,16 @@ _CURVE_COLOURS = {
     "cycle_fold": style.PURPLE,
     "period_doubling": style.ORANGE,
     "torus": style.SKY,
+    "homoclinic": style.WINE,
+}
+_PERIOD_COLOURS = {
+    2: style.ORANGE,
+    3: style.SKY,
+    4: "black",
+    5: style.BLUE,
+    6: style.VERMILION,
+    7: style.OLIVE,
+    8: style.WINE,
 }
 
 
@@ -46,8 +64,8 @@ _CURVE_COLOURS = {
 class Branch(Result):
     """A curve of solutions, one row for each. `kind` is "equilibria", "cycles", or the bifurcation that it follows.
 
-    Every special point is also a row, listed in `point_rows`. On a branch of cycles, `branch[name]` is the maximum
-    over each cycle.
+    Every special point is also a row, listed in `point_rows`; a homoclinic end has that of the last cycle before it.
+    On a branch of cycles, `branch[name]` is the maximum over each cycle.
     """
 
     model: Model
@@ -114,7 +132,12 @@ class Branch(Result):
         points = (
             {} if self.kind in (EQUILIBRIA, CYCLES) else dict(zip(self.point_rows.tolist(), self.points, strict=True))
         )
-        return solutions_at(rows_of(self), name, number(name, wanted), column, points, End.CLOSED.among(self.ends))
+        return solutions_at(self._rows(), name, number(name, wanted), column, points, End.CLOSED.among(self.ends))
+
+    def _rows(self) -> Rows:
+        if self.cycles:
+            return seams.cycle_rows(self.model, self.kind, Vary(self.vary), self.cycles)
+        return steady_rows(self)
 
     def stable_steps(self) -> Array:
         """The stability between each row and the next. A special point itself is neither stable nor unstable."""
@@ -176,12 +199,6 @@ def telling_rows(branches: Iterable[Branch]) -> list[Sample]:
     ]
 
 
-def rows_of(branch: Branch) -> Rows:
-    if branch.cycles:
-        return seams.cycle_rows(branch.model, branch.kind, Vary(branch.vary), branch.cycles)
-    return steady_rows(branch)
-
-
 def steady_rows(branch: Branch) -> SteadyRows:
     parameters = np.column_stack(list(branch.varied_columns.values()))
     return SteadyRows(branch.model, branch.kind, Vary(branch.vary), branch.vectors, branch.frequency, parameters)
@@ -200,26 +217,43 @@ def plot_branches(
     if not branches:
         raise ModelError("there is no branch with that column to plot")
     model, names, fresh = branches[0].model, list(branches[0].vary), not ax.lines and not ax.collections
-    x, y = x or names[0], y or (names[1] if len(names) > 1 else style.default_state(model))
+    x, y = x or names[0], y or (names[1] if len(names) > 1 else default_height(model))
     if fresh and style.spans_decades(np.concatenate([branch[x] for branch in branches])):
         ax.set_xscale("log")
     if log or (fresh and y in names and style.spans_decades(branches[0][y])):
         ax.set_yscale("log")
     marks = []
     for branch in branches:
-        enveloped = bool(branch.cycles) and y in branch.minimum
-        for heights in (branch[y], branch.minimum[y]) if enveloped else (branch[y],):
-            draw_line(ax, branch[x], heights, *strokes(branch, any(b.cycles for b in branches)), color, label)
+        across, lines = branch[x], heights(branch, y)
+        for line in lines:
+            draw_line(ax, across, line, *strokes(branch, any(b.cycles for b in branches)), color, label)
         marks += [
-            (MARKS[p.kind], branch[x][row], branch[y][row])
+            (
+                MARKS[p.kind],
+                *(
+                    p.parameters[name] if name in names else column[row]
+                    for name, column in ((x, across), (y, lines[0]))
+                ),
+            )
             for p, row in zip(branch.points, branch.point_rows, strict=True)
-            if not PointNote.NO_FEASIBLE_CYCLES.among(p.notes)
+            if points and not leads_nowhere(p)
         ]
-    ax.set(xlabel=style.axis_label(model, x), ylabel=style.axis_label(model, y))
+    ax.set(xlabel=style.axis_label(model, x), ylabel=height_label(model, y))
     if points:
         draw_marks(ax, marks)
     style.legend(ax)
     return ax
+
+
+def heights(branch: Branch, y: str) -> list[Array]:
+    """The column `y`; and for cycles, under that line of maxima the one of minima."""
+    if y == TOTAL_INFECTED:
+        infected = branch.model.infected
+        if not branch.cycles:
+            return [np.sum([branch[name] for name in infected], axis=0)]
+        totals = [summed(cycle, infected) for cycle in branch.cycles]
+        return [np.array([extreme(total) for total in totals]) for extreme in (np.max, np.min)]
+    return [branch[y], branch.minimum[y]] if branch.cycles and y in branch.minimum else [branch[y]]
 
 
 def strokes(branch: Branch, several: bool = False) -> tuple[Array, dict[Any, Stroke]]:
@@ -240,9 +274,11 @@ def strokes(branch: Branch, several: bool = False) -> tuple[Array, dict[Any, Str
             0: (f"unstable{what}", style.VERMILION, "--"),
         }
     reliable = np.array([cycle.reliable for cycle in branch.cycles])
+    turns = period_multiple(branch.cycles)
+    what, colour = "cycle" if turns == 1 else f"period-{turns} cycle", _PERIOD_COLOURS.get(turns, style.INDIGO)
     classes = {
-        1: ("stable cycle", style.GREEN, "-"),
-        0: ("unstable cycle", style.PURPLE, "--"),
+        1: (f"stable {what}", style.GREEN if turns == 1 else colour, "-"),
+        0: (f"unstable {what}", style.PURPLE if turns == 1 else colour, "--"),
         2: ("cycle, stability unknown", style.GREY, ":"),
     }
     return np.where(reliable[:-1] & reliable[1:], branch.stable_steps(), 2), classes

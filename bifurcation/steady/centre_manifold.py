@@ -61,7 +61,7 @@ class CentreManifold:
         for degree in range(2, order + 1):
             defect = self._defect(series, manifold, flow)
             for k in np.flatnonzero(series.powers.sum(axis=1) == degree):
-                resonant = np.flatnonzero((turns.T == turns @ series.powers[k]).all(axis=1))
+                resonant = np.flatnonzero((turns @ series.powers[k] == turns.T).all(axis=1))
                 if len(resonant):
                     v = resonant[0]
                     manifold[:, k], flow[v, k] = self._singular_solve(roots[v], basis[:, v], defect[:, k])

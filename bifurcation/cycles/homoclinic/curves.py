@@ -190,13 +190,13 @@ class _LoopRows:
     def segment(self, row: int) -> Segment[HomoclinicSystem]:
         """In the system of one end. The other has its own mesh and phase, so it is found again, by a step."""
         orbits, special = self.curve.orbits[row : row + 2], set(self.curve.point_rows.tolist())
-        order = -1 if row in special and row + 1 not in special else 1
+        order = -1 if _stands_still(orbits[0]) or (row in special and row + 1 not in special) else 1
         near, far = orbits[::order]
         system = system_of_orbit(near, self.vary)
         start = first_node(system, system.reference)
         place = np.append(to_coordinates(far.vector, far.logged), parameters_of(far.model, self.vary))
-        if not np.ptp(far.coordinates, axis=0).any():
-            return _Shrinking(start, place)
+        if _stands_still(far):
+            return _Shrinking(start, place, order)
         along, gap = (
             v / system.place(system.scale) for v in (system.place(start.tangent), place - system.place(start.u))
         )
@@ -213,17 +213,21 @@ class _LoopRows:
         return node.system.refined(node, fixed, TIGHT_TOLERANCE)
 
 
-class _Shrinking(Segment[HomoclinicSystem]):
-    """From a small loop to its Bogdanov-Takens point. A loop of the share r of its size takes 1/sqrt(r) of its time."""
+def _stands_still(orbit: HomoclinicOrbit) -> bool:
+    return not np.ptp(orbit.coordinates, axis=0).any()
 
-    def __init__(self, start: Node[HomoclinicSystem], place: Array) -> None:
-        self.place, system = place, start.system
-        still = system.loop(start.u)._replace(values=np.tile(place[: system.n], (len(system.mesh.times), 1)))
-        super().__init__(start, Node(system, system.centred(still, place).reference, start.tangent))
+
+class _Shrinking(Segment[HomoclinicSystem]):
+    """Between a small loop and its Bogdanov-Takens point. A loop of r times its size takes 1/sqrt(r) of its time."""
+
+    def __init__(self, start: Node[HomoclinicSystem], place: Array, order: int) -> None:
+        self.order, system = order, start.system
+        still = np.concatenate([np.tile(place[: system.n], len(system.mesh.times)), np.zeros(system.n), place])
+        super().__init__(*(start, Node(system, still, start.tangent))[::order])
 
     def node(self, s: float) -> Node[HomoclinicSystem]:
         if s in (0, 1):
             return self.b if s else self.a
-        old, u = self.system, self.a.u + s * self.chord
-        system = old.centred(old.loop(u)._replace(period=old.period / np.sqrt(1 - s)), old.place(u))
+        old, u, size = self.system, self.a.u + s * self.chord, 1 - s if self.order == 1 else s
+        system = old.centred(old.loop(u)._replace(period=old.period / np.sqrt(size)), old.place(u))
         return correct(system, u, system.growing(), TIGHT_TOLERANCE)
