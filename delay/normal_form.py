@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from continuation.arrays import Array
+from continuation.errors import ConvergenceError
 from continuation.field import Field
 from continuation.system import Reading
 from delay.characteristic import Characteristic
@@ -61,6 +62,8 @@ class Expansion:
     def null_vectors(self, root: complex) -> tuple[Array, Array]:
         """q and p with Delta q = 0 and p Delta = 0, each of unit length in the scaled states."""
         matrix = self.scaled(self.characteristic.matrix(root))
+        if not np.isfinite(matrix).all():
+            raise ConvergenceError("the Jacobian is not finite")
         rows = 1 / (np.abs(matrix).max(axis=1) / (np.abs(matrix).max() or 1.0) + _WEAK_ROW)
         left, _, right = np.linalg.svd(matrix * rows[:, None])
         p = left[:, -1].conj() * rows

@@ -1,4 +1,4 @@
-"""What a figure of branches shows unless told otherwise: its height, its points, and the periods that it tells apart."""
+"""What a figure of branches shows by default: its height, its points, and the periods that it tells apart."""
 
 from __future__ import annotations
 

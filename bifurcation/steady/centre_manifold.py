@@ -47,7 +47,7 @@ class CentreManifold:
         return q / (np.linalg.norm(seen) * np.exp(1j * np.angle(seen[np.abs(seen).argmax()])))
 
     def flow(self, zero: bool, frequencies: Sequence[float], order: int) -> list[dict[tuple[int, ...], complex]]:
-        """The terms of each w', by powers. The variables are that of the `zero` root, then a pair for each frequency."""
+        """The terms of each w', by powers. The variables are one for a `zero` root, then two for each frequency."""
         vectors = [self.eigenvector(0.0)] if zero else []
         for frequency in frequencies:
             vectors += [q := self.eigenvector(1j * frequency), q.conj()]
