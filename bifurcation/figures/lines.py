@@ -30,7 +30,7 @@ def draw_line(
     label: str | None,
     **line: Any,
 ) -> None:
-    """A smooth line through the rows; `steps` holds the key in `classes` of each step between two."""
+    """A smooth line through the rows; `steps` holds the key in `classes` of each step between two, if it is drawn."""
     logs = np.array(
         [scale == "log" and (values > 0).all() for scale, values in ((ax.get_xscale(), x), (ax.get_yscale(), y))]
     )
@@ -41,6 +41,8 @@ def draw_line(
     if ax.get_yscale() == "log":
         fine[fine[:, 1] <= 0, 1] = np.nan
     for start, stop in style.runs_of(steps):
+        if int(steps[start]) not in classes:
+            continue
         name, colour, dashes = classes[int(steps[start])]
         part = fine[(numbers >= start - _ROW_ROUNDING) & (numbers <= stop + _ROW_ROUNDING)]
         text = (
