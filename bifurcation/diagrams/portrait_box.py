@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,14 @@ class Box:
         steps = np.flatnonzero(offsets[:-1] * offsets[1:] <= 0)
         shares = np.abs(offsets[steps]) / (np.abs(offsets[steps] - offsets[steps + 1]) + TINY)
         return along[steps] + shares * (along[steps + 1] - along[steps])
+
+    def touches(self, curves: Sequence[Branch], values: Mapping[str, float]) -> bool:
+        """Whether one of `curves` passes within a cell of these values."""
+        return any(
+            (np.abs(self.crossings(curve, held, values[held]) - self.share(moving, values[moving])) < 1 / CELLS).any()
+            for curve in curves
+            for held, moving in (self.names, self.names[::-1])
+        )
 
 
 def cell_of(share: Any) -> Any:

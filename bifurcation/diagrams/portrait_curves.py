@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurcation.cycles.branches import cycle_branch
+from bifurcation.cycles.homoclinic.orbit import HomoclinicPoint
 from bifurcation.diagrams.curves import as_point_of, curve_of, curves_through
 from bifurcation.diagrams.portrait_box import Box
 from bifurcation.errors import BifurcationError
@@ -25,6 +26,7 @@ OF_CYCLES = ("cycle_fold", "period_doubling", "torus", "homoclinic")
 NEAR = 0.03  # of a side; more than a line drawn through a curve's rows is off
 _SAME_PLACE = 2e-5  # of a side; a point that two kinds of curve locate agrees to this
 _SAME_SOLUTION = 2e-3  # relative; at a cusp, states are far less sharp than parameters
+_SAME_LOOP = 0.1  # of a state's swing; the tails of two copies are cut at different places
 _BESIDE = 0.015  # of a side; how far from a point with two critical modes its torus curves are looked for
 _WINDOW = 0.1  # of a side; and how far across the Hopf curve
 
@@ -88,7 +90,14 @@ class Curves:
         for (kind, reason), seed in missing.items():
             place = assignments({name: seed.point.parameters[name] for name in self.vary})
             notes.append(PortraitNote.MISSING.text(kind=MARKS[_plain(kind)].name, place=place, reason=reason))
-        return [*notes, *(f"on a {MARKS[c.kind].name} curve, {note}" for c in self.curves for note in c.notes)]
+        doubtful = [curve for curve in self.curves if not self._merges_with_homoclinic(curve)]
+        return [*notes, *(f"on a {MARKS[c.kind].name} curve, {note}" for c in doubtful for note in c.notes)]
+
+    def _merges_with_homoclinic(self, curve: Branch) -> bool:
+        """Whether the curve's only doubt is about flagged cycles that cannot be told from a known homoclinic orbit."""
+        loops = [known for known in self.curves if known.kind == "homoclinic"]
+        flagged = [cycle.parameters for cycle in curve.cycles if not cycle.reliable]
+        return len(curve.notes) == 1 and bool(flagged) and all(self.box.touches(loops, place) for place in flagged)
 
     def _seeds(self, point: SpecialPoint) -> list[Seed]:
         if leads_nowhere(point):
@@ -117,6 +126,11 @@ class Curves:
             return False
         if first.cycle is not None and second.cycle is not None:
             return _alike(*(np.array([p.cycle.period, *p.cycle.maximum.values()]) for p in (first, second) if p.cycle))
+        loops = [p.orbit.coordinates for p in (first, second) if isinstance(p, HomoclinicPoint) and p.orbit]
+        if len(loops) == 2 and first.kind == second.kind:  # a saddle can have two loops at almost the same parameters
+            one, two = (np.array([loop.min(axis=0), loop.max(axis=0)]) for loop in loops)
+            if (np.abs(one - two) > _SAME_LOOP * np.ptp(one, axis=0) + _SAME_PLACE * np.abs(one).max(axis=0)).any():
+                return False
         sizes = np.max([np.abs(curve.vectors).max(axis=0) for curve in self.curves] or [first.vector], axis=0)
         return _alike(first.vector, second.vector, NEAR * np.abs(sizes))
 

@@ -24,6 +24,7 @@ from continuation.arrays import Array
 
 MOST_TURNS = 4  # doublings are followed to cycles of this many turns; beyond, their curves all but coincide
 _MOST_BRANCHES = 16  # of cycles, on one slice
+_PROBES = 5  # searches for equilibria along one slice; the other slices search too
 _NAMED = 3  # more absent states than this are counted, not named
 Stable = tuple[str, ...]  # the names of what is stable at one place, sorted
 
@@ -56,7 +57,7 @@ class Slice:
         self._notes: list[str] = []
         self._tried: list[Branch] = []
         try:
-            found = diagram_of(moved(model, {held: self.value}), self.vary, {}, cycles)
+            found = diagram_of(moved(model, {held: self.value}), self.vary, {}, cycles, _PROBES)
         except ConvergenceError:  # no equilibrium on this line
             return
         self.branches, self.points, self._notes = list(found.branches), list(found.points), list(found.notes)

@@ -227,17 +227,10 @@ def plot_branches(
         across, lines = branch[x], heights(branch, y)
         for line in lines:
             draw_line(ax, across, line, *strokes(branch, any(b.cycles for b in branches)), color, label)
-        marks += [
-            (
-                MARKS[p.kind],
-                *(
-                    p.parameters[name] if name in names else column[row]
-                    for name, column in ((x, across), (y, lines[0]))
-                ),
-            )
-            for p, row in zip(branch.points, branch.point_rows, strict=True)
-            if points and not leads_nowhere(p)
-        ]
+        for point, row in zip(branch.points, branch.point_rows, strict=True) if points else ():
+            own = {name: point.parameters[name] for name in branch.vary}  # a homoclinic end lies beyond its row
+            if not leads_nowhere(point):
+                marks.append((MARKS[point.kind], own.get(x, across[row]), own.get(y, lines[0][row])))
     ax.set(xlabel=style.axis_label(model, x), ylabel=height_label(model, y))
     if points:
         draw_marks(ax, marks)

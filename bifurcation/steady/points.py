@@ -72,7 +72,7 @@ MARKS = {
     "cycle_branch_point": Mark("BPC", "branch point of cycles", "d"),
     "homoclinic": Mark("HC", "homoclinic", "8"),
     "saddle_node_homoclinic": Mark("SNH", "saddle-node homoclinic", "H"),
-    "neutral_saddle": Mark("NS", "homoclinic to a neutral saddle", "d"),
+    "neutral_saddle": Mark("RH", "resonant homoclinic", "d"),
 }
 
 

@@ -12,7 +12,7 @@ from bifurcation.cycles.homoclinic.loop import Loop
 from bifurcation.cycles.homoclinic.orbit import HomoclinicOrbit, HomoclinicPoint, orbit_of, point_of, solved_orbit
 from bifurcation.cycles.homoclinic.start import parameters_of, system_around, system_of_orbit
 from bifurcation.cycles.homoclinic.system import TRUNCATION, HomoclinicSystem, LoopEnd
-from bifurcation.cycles.systems.cycles import MESH_TOLERANCE
+from bifurcation.cycles.systems.collocation import MESH_TOLERANCE
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
@@ -223,7 +223,8 @@ class _Shrinking(Segment[HomoclinicSystem]):
     def __init__(self, start: Node[HomoclinicSystem], place: Array, order: int) -> None:
         self.order, system = order, start.system
         still = np.concatenate([np.tile(place[: system.n], len(system.mesh.times)), np.zeros(system.n), place])
-        super().__init__(*(start, Node(system, still, start.tangent))[::order])
+        first, last = (start, Node(system, still, start.tangent))[::order]
+        super().__init__(first, last)
 
     def node(self, s: float) -> Node[HomoclinicSystem]:
         if s in (0, 1):
