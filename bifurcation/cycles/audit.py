@@ -67,16 +67,19 @@ def same_cycle(first: Cycle, second: Cycle) -> bool:
     return True
 
 
+def same_point(first: SpecialPoint, second: SpecialPoint, vary: Vary) -> bool:
+    """Of two bifurcations of cycles, found in one parameter."""
+    name, (low, high) = vary.name, vary.span
+    near = abs(first.parameters[name] - second.parameters[name]) < SAME_POINT * (high - low)
+    return bool(
+        near and first.kind == second.kind and first.cycle and second.cycle and same_cycle(first.cycle, second.cycle)
+    )
+
+
 def distinct_points(points: Iterable[SpecialPoint], vary: Vary) -> list[SpecialPoint]:
     """The bifurcations of cycles among `points`, each once, though two branches meet in it."""
-    name, (low, high) = vary.name, vary.span
-    kept: list[tuple[SpecialPoint, Cycle]] = []
+    kept: list[SpecialPoint] = []
     for point in points:
-        if point.cycle is not None and not any(
-            other.kind == point.kind
-            and abs(other.parameters[name] - point.parameters[name]) < SAME_POINT * (high - low)
-            and same_cycle(cycle, point.cycle)
-            for other, cycle in kept
-        ):
-            kept.append((point, point.cycle))
-    return [point for point, _ in kept]
+        if point.cycle is not None and not any(same_point(point, other, vary) for other in kept):
+            kept.append(point)
+    return kept

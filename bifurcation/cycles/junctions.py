@@ -24,6 +24,7 @@ from continuation.follower import follow_both_ways
 from continuation.logs import to_coordinates, to_states
 from continuation.mesh import FEWEST_INTERVALS, Mesh
 from continuation.system import TIGHT_TOLERANCE, Event, Node, correct, first_node
+from continuation.tolerances import ZERO_STATE
 from delay.normal_form import Expansion
 from delay.roots import spectrum_of
 
@@ -108,7 +109,10 @@ def doubled(cycle: Cycle) -> Cycle:
 
 
 def mean_state(cycle: Cycle) -> Array:
-    return to_states(cycle.collocation.weights @ cycle.coordinates, cycle.logged)
+    """Of a small cycle. A mean that is lost in the swing is zero, or it would be taken for the state's scale."""
+    mean = cycle.collocation.weights @ cycle.coordinates
+    lost = ~cycle.logged & (np.abs(mean) < 0.1 * np.ptp(cycle.coordinates, axis=0))
+    return to_states(np.where(lost, 0.0, mean), cycle.logged)
 
 
 def _hopf_unknowns(cycle: Cycle, vary: Vary) -> Array:
@@ -128,6 +132,7 @@ def close_at_hopf(rows: CycleList, end: int) -> None:
         return
     if low <= u[-1] <= high:
         frequency, place = np.sqrt(u[-2]), np.delete(u, -2)
+        place[:-1][np.abs(place[:-1]) < ZERO_STATE * np.ptp(last.coordinates, axis=0) * ~last.logged] = 0.0
         node = Node(EquilibriumSystem(last.model, rows.vary, place), place, place)
         point = steady_point(Event("hopf", node, 1j * frequency))
         rows.extend(end, point_as_cycle(point, last.logged), point)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bifurcation.cycles.audit import same_cycle
 from bifurcation.cycles.cycle import Cycle
 from bifurcation.cycles.timing import turns_of
 from bifurcation.cycles.track import Track, in_coordinates, sampled
@@ -28,6 +29,9 @@ _DISTINCT = 1e-4  # of a state's size; a thousand times the simulation's toleran
 _LOWERED = (0.1, 15.0)  # the range of e-folds by which a start's positive states are lowered
 _THROWN = (0.3, 12.0)  # and that of the swings by which the others are moved
 _STARTS, _ATTEMPTS = 96, 16  # the most for one subharmonic
+_DIAGRAM_STARTS = 24  # at each value of a parameter
+_MOST_ALIKE = 6  # the orbits of one order that are tried at one value
+_ALIKE = 0.1  # of a state's size; two runs that end this near are on one attractor
 _BESIDE = 1e-3  # of a state's size; the way off an unstable cycle
 
 
@@ -123,3 +127,31 @@ def subharmonic(model: Model, x: Array, order: int) -> Cycle | None:
     push = _BESIDE * np.cos(np.arange(len(x)))
     beside = (cycle.vector * (1 + side * push) for cycle in unstable[:3] for side in (1, -1))
     return locked(beside) or next(iter(unstable), None)
+
+
+def responses(model: Model, most: int, seed: int) -> list[Cycle]:
+    """The cycles of up to `most` forcing periods that many starts lead to or pass, the shortest first."""
+    period, x, orders = float(model.numeric.period or 0.0), model.numeric.state_vector(), range(1, most + 1)
+    try:
+        starts, track = list(scattered(model, x, _DIAGRAM_STARTS, seed)), Track(model, x, _TURNS * period)
+    except ConvergenceError:
+        return []
+    for absent in (track.fading(), model.structure.infected):  # where a state dies out, no run returns
+        starts += [np.where(absent, 0.0, track.end)] * bool(absent.any())
+    returns = sorted((r for start in starts for r in near_returns(model, start, orders)), key=lambda r: r.closeness)
+    tried: list[Return] = []
+    cycles: list[Cycle] = []
+    for found in returns:
+        alike = [other for other in tried if other.order == found.order]
+        if (alike and found.closeness >= LOCKED) or any(_same_orbit(found, other) for other in alike):
+            continue
+        tried.append(found)
+        cycle = cycle_from(model, found) if len(alike) < _MOST_ALIKE else None
+        if cycle is not None and not any(same_cycle(cycle, other) for other in cycles):
+            cycles.append(cycle)
+    return sorted(cycles, key=lambda cycle: cycle.period)
+
+
+def _same_orbit(first: Return, second: Return) -> bool:
+    room = _ALIKE * np.abs(second.states).max(axis=0)
+    return bool((np.abs(second.states - first.states[0]) <= room).all(axis=1).any())
