@@ -40,6 +40,7 @@ class Field:
     positive: Array  # mask of the states that cannot be negative
     artificial: Array  # roots that stand in for the zero roots of conservation laws
     piecewise: bool = False
+    discrete: bool = False  # the rates are changes in one step, so a root is a multiplier less one
     means: Field | None = None  # rates whose average over a cycle is added to these; zero on the cycles that are wanted
 
     @property

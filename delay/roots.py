@@ -10,7 +10,7 @@ from continuation.arrays import Array
 from continuation.errors import BifurcationError, ConvergenceError
 from continuation.field import Field
 from continuation.system import Spectrum
-from continuation.tolerances import ROOT_FLOOR
+from continuation.tolerances import ROOT_FLOOR, TINY
 from delay import determinant
 from delay.characteristic import Characteristic
 from delay.polishing import distinct_roots
@@ -88,7 +88,21 @@ def without_artificial(roots: Array, field: Field) -> Array:
 def spectrum_of(field: Field, system: Characteristic, at_least: int = 1) -> Spectrum:
     roots = leading_roots(system, at_least + len(field.artificial))
     fastest = max(np.abs(roots).max(initial=0.0), np.abs(system.current.diagonal()).max())
+    if field.discrete:
+        return Spectrum(exponents_of(without_artificial(roots, field)), ROOT_NOISE * max(fastest, 1.0))
     return Spectrum(without_artificial(roots, field), ROOT_NOISE * fastest)
+
+
+def exponents_of(roots: Array) -> Array:
+    """The logs of a map's multipliers, from the roots of its change in one step."""
+    multipliers = 1 + roots
+    turns = np.where(multipliers.imag == 0, np.pi * (multipliers.real < 0), np.angle(multipliers))
+    return rightmost_first(np.log(np.abs(multipliers) + TINY) + 1j * turns)
+
+
+def multipliers_of(exponents: Array) -> Array:
+    real = np.isin(np.abs(exponents.imag), (0, np.pi))
+    return np.where(real, np.exp(exponents).real, np.exp(exponents))
 
 
 def moved_roots(system: Characteristic, roots: Array) -> Array:

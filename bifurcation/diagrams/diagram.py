@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from bifurcation.cycles.audit import distinct_points
 from bifurcation.cycles.branches import cycles_of_hopf_points
 from bifurcation.diagrams.explorer import PROBES, Explorer
 from bifurcation.diagrams.overlay import bistable_ranges, branch_table, plot_diagram
@@ -93,9 +94,10 @@ def diagram_of(model: Model, vary: Vary, bounds: Ranges, cycles: bool, probes: i
     points = explorer.distinct([point for branch in branches for point in branch.points])
     notes = list(dict.fromkeys(explorer.notes))
     if cycles:
-        for branch in cycles_of_hopf_points(points, explorer.vary, notes):
-            branches.append(branch)
-            points += [point for point in branch.points if point.cycle is not None or point.kind in _LOOPS]
+        periodic = list(cycles_of_hopf_points(points, explorer.vary, notes))
+        met = [point for branch in periodic for point in branch.points]
+        branches += periodic
+        points += [*distinct_points(met, explorer.vary), *(point for point in met if point.kind in _LOOPS)]
     notes += [note for branch in branches for note in branch.notes]
     points.sort(key=lambda point: point.parameters[explorer.name])
     settings = Names({**SETTINGS, "bounds": Names(explorer.bounds), "searched_at": explorer.probes})

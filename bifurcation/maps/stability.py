@@ -122,6 +122,7 @@ class StabilityMap(Grid):
         label = "largest real part" if quantity == "abscissa" else style.symbol(quantity)
         if quantity == "abscissa":
             label += f" (1/{style.literal(self.model.time_unit)})" if self.model.time_unit else ""
+            label = "log of the largest multiplier's modulus" if self.model.structure.discrete else label
             values = np.where(codes == Status.UNSTABLE, np.maximum(values, TINY), values)
         frame(self, axes, shown)
         if len(shown) == 1:

@@ -55,7 +55,7 @@ def require_supported(
 
 
 def require_autonomous(model: Model) -> None:
-    require_supported(model, "an analysis of equilibria")
+    require_supported(model, "an analysis of equilibria", discrete=True, state_dependent=True)
     if model.forcing_period is not None:
         raise ModelError(
             f"{model.name} is forced, so it has periodic responses instead of equilibria; use find_cycle()"

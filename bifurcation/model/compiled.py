@@ -22,6 +22,7 @@ from delay.characteristic import Characteristic
 
 # Around the initial state, which may say nothing about the units: there one term could dwarf all others, or overflow.
 _SAMPLE_DECADES = np.array([0.0, 0.0, -3.0, 3.0, -8.0, -15.0])
+_STEP_RESTRAINT = 0.4321  # in a map, a restraint takes back a part of the error in each step, and never overshoots
 
 
 class Program:
@@ -140,6 +141,7 @@ def _field(model: Model, free: Sequence[str], program: Program, rate: float, roo
         structure.positive,
         np.array(roots, dtype=float),
         structure.piecewise,
+        structure.discrete,
     )
 
 
@@ -148,6 +150,7 @@ def laws_of(model: Model, free: Sequence[str] = ()) -> tuple[tuple[Law, ...], fl
     key = ("laws", tuple(free))
     if key not in model.numeric.cache:
         rate = _typical_rate(model, free)
+        rate = _STEP_RESTRAINT if model.structure.discrete else rate
         model.numeric.cache[key] = invariants_of(model, free).laws, rate
     return model.numeric.cache[key]
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
@@ -131,15 +131,28 @@ class _Reader:
 
     def _stock(self, state: int) -> Law | None:
         own = self.terms.cancelled[state]
-        if not any(term.lag is not ZERO for term in own) and self.terms.states_in(own).isdisjoint(self.stages):
+        losses = [term for term in own if term.factor < 0]
+        stages = self._stages_behind(losses)
+        if not stages and all(term.lag is ZERO for term in own):
             return None
         linear = [term for term in own if term.flow == state_flow(state) and term.lag is ZERO]
-        losses = [term for term in linear if self._value(term) < 0]
-        for decay in dict.fromkeys(-self.terms.coefficient(terms) for terms in ([], linear, losses)):
-            for law in self._laws(LawKind.STOCK, [*self.stages, state], decay):
+        leaving = [term for term in linear if self._value(term) < 0]
+        for decay in dict.fromkeys(-self.terms.coefficient(terms) for terms in ([], linear, leaving)):
+            for law in self._laws(LawKind.STOCK, [*stages, state], decay):
                 if law.pivot == state and self._holds_people(law):
                     return law
         return None
+
+    def _stages_behind(self, terms: Iterable[Term]) -> list[int]:
+        """The chains of memory stages that end in these terms."""
+        found = (
+            [state for state in self.terms.states_in(terms) if state >= self.structure.visible] if self.stages else []
+        )
+        for stage in found:
+            feed = self.structure.stages[stage - self.structure.visible].feed
+            if feed.operation == "input" and feed.data[0] == "state" and feed.data[1] >= self.structure.visible:
+                found.append(feed.data[1])
+        return sorted(set(found))
 
     def _holds_people(self, law: Law) -> bool:
         """Whether the flows enter first and leave later. The other way round, what is under way has left the state."""
@@ -157,6 +170,9 @@ class _Reader:
         if not all(math.isfinite(size) for row in numbers.values() for _, size in row.values()):
             return []
         lone = elimination.unmatched({state: set(row) for state, row in numbers.items()})
+        plain = {i: Row({k: Entry(*pair, None) for k, pair in numbers[i].items()}) for i in states if i not in lone}
+        if not elimination.relations(plain, self.tolerance):
+            return []
         rows = {state: self._row(state, grouped[state], numbers[state], decay) for state in states if state not in lone}
         found = elimination.relations(rows, self.tolerance)
         return [self._law(kind, pivot, weights, decay) for pivot, weights in found.items()]
@@ -197,14 +213,14 @@ class _Reader:
         return {key: Entry(value, size, formula(key)) for key, (value, size) in numbers.items()}
 
     def _law(self, kind: LawKind, pivot: int, entries: Mapping[int, Entry], decay: Node) -> Law:
-        formulas = [entry.formula for entry in entries.values()]
+        formulas = [entry.formula or ZERO for entry in entries.values()]
         elsewhere, own = (
             self.structure.evaluate(formulas, p) for p in (nearby(self.sample), self.model.numeric.values)
         )
         weights, coefficients = {}, np.zeros(self.structure.n)
         for (state, entry), other, value in zip(entries.items(), elsewhere, own, strict=True):
             plain = abs(other - entry.value) <= _SAME_VALUE * abs(entry.value)
-            weights[state] = constant(_rounded(entry.value)) if plain else entry.formula
+            weights[state] = constant(_rounded(entry.value)) if plain else entry.formula or ZERO
             coefficients[state] = weights[state].data if plain else value if math.isfinite(value) else entry.value
         transits = () if kind is LawKind.TOTAL else self._transits(weights)
         return Law(kind, pivot, weights, coefficients, decay, transits)

@@ -6,17 +6,20 @@ terms that met there and so in any units; the formulas keep the relation right a
 
 from __future__ import annotations
 
-from collections import defaultdict
+import heapq
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from bifurcation.language.graph import ONE, ZERO, Node
+
+_KEPT_DIGITS = 1e-3  # of its terms; dividing by a smaller entry would magnify its rounding
 
 
 class Entry(NamedTuple):
     value: float
     size: float  # the sum of the magnitudes of its terms
-    formula: Node
+    formula: Node | None  # None where only the numbers are wanted, which is far quicker
 
 
 Row = dict[Hashable, Entry]
@@ -43,28 +46,45 @@ def unmatched(columns: Mapping[int, set[Hashable]]) -> set[int]:
 def relations(rows: Mapping[int, Row], tolerance: float) -> dict[int, dict[int, Entry]]:
     """For each row that depends on earlier ones, the weights that add up to zero with its own weight of 1.
 
-    No relation holds the row of another.
+    No relation holds the row of another. Rows without formulas give just the dependent rows, with no weights.
     """
     found: dict[int, dict[int, Entry]] = {}
     independent: list[tuple[Hashable, Row, Row]] = []
+    places: dict[Hashable, int] = {}
+    later, order = Counter(key for row in rows.values() for key in row), {index: k for k, index in enumerate(rows)}
     for index, given in rows.items():
-        row, weights = dict(given), Row({index: Entry(1.0, 1.0, ONE)})
-        for column, earlier, earlier_weights in independent:
+        later.subtract(given.keys())
+        row, symbolic = dict(given), all(entry.formula for entry in given.values())
+        weights = Row({index: Entry(1.0, 1.0, ONE)} if symbolic else {})
+        due = sorted(places[key] for key in row if key in places)
+        while due:
+            column, earlier, earlier_weights = independent[heapq.heappop(due)]
             if column in row:
+                for key in (earlier.keys() - row.keys()) & places.keys():
+                    heapq.heappush(due, places[key])
                 share = _quotient(row[column], earlier[column])
                 _subtract(row, earlier, share, tolerance)
                 _subtract(weights, earlier_weights, share, tolerance)
                 row.pop(column, None)
-        if row:  # a plain number is the safest to divide by, and then the entry that has lost the fewest digits
-            column = max(row, key=lambda k: (row[k].formula.operation == "constant", abs(row[k].value) / row[k].size))
+        if row:
+            column = min(row, key=lambda key: _unsuitability(row[key], later[key]))
+            places[column] = len(independent)
             independent.append((column, row, weights))
         else:
-            found[index] = {state: weights[state] for state in rows if state in weights}
+            found[index] = {cast(int, k): weights[k] for k in sorted(weights, key=lambda k: order[cast(int, k)])}
     return found
+
+
+def _unsuitability(entry: Entry, later_rows: int) -> tuple[bool, bool, int]:
+    """A pivot should have kept its digits, be a plain number that cannot vanish, and touch few other rows."""
+    cancelled = abs(entry.value) < _KEPT_DIGITS * entry.size
+    return cancelled, entry.formula is not None and entry.formula.operation != "constant", later_rows
 
 
 def _quotient(top: Entry, bottom: Entry) -> Entry:
     value = top.value / bottom.value
+    if top.formula is None or bottom.formula is None:
+        return Entry(value, abs(value), None)
     return Entry(value, abs(value), ONE if top.formula is bottom.formula else top.formula / bottom.formula)
 
 
@@ -75,4 +95,7 @@ def _subtract(row: Row, other: Row, share: Entry, tolerance: float) -> None:
         if abs(value) <= tolerance * size:
             row.pop(key, None)
         else:
-            row[key] = Entry(value, size, old.formula - share.formula * entry.formula)
+            formula = (
+                old.formula - share.formula * entry.formula if old.formula and share.formula and entry.formula else None
+            )
+            row[key] = Entry(value, size, formula)

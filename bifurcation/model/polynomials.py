@@ -19,6 +19,7 @@ UNIT: Monomial = frozenset()
 _CANCELLED = 4e-16  # of the terms; what is left of 0.1 + 0.2 - 0.3
 _MOST_GROWTH = 200  # terms that a product may have beyond those of its factors; past that, a factor stays whole
 _MOST_REWRITES = 4  # for each term, on average; nested fractions could otherwise take exponentially many
+_LONGEST_DIVIDED = 24  # terms in a denominator; dividing by a longer one, as by a whole population, costs too much
 
 
 def times(first: Monomial, second: Monomial) -> Monomial:
@@ -50,6 +51,7 @@ class Expander:
     def __init__(self) -> None:
         self._atoms: dict[Hashable, Node] = {}
         self._sums: dict[Node, Polynomial] = {}  # the atoms that stand for a whole sum, as a denominator does
+        self._leads: dict[Node, Monomial] = {}  # of the short denominators
         self.rank: dict[Node, int] = {}  # the order in which the atoms were met
         self.leaves: dict[Node, frozenset[Node]] = {}  # the inputs under each atom, apart from parameters
 
@@ -105,7 +107,13 @@ class Expander:
             self.rank[atom], self.leaves[atom] = len(self.rank), self._leaves_of(parts)
             if operation == "sum":
                 self._sums[atom] = dict(parts[0])
+                if self.leaves[atom] and len(parts[0]) <= _LONGEST_DIVIDED:
+                    # The last met, which is seldom the susceptible class, and so leaves most incidences as they are.
+                    self._leads[atom] = max(parts[0], key=self._lateness)
         return {frozenset([(atom, power)]): 1.0}
+
+    def _lateness(self, monomial: Monomial) -> list[int]:
+        return sorted((self.rank[atom] for atom, _ in monomial if self.leaves[atom]), reverse=True)
 
     def _leaves_of(self, parts: Iterable[Polynomial]) -> frozenset[Node]:
         return frozenset().union(*(self.leaves[atom] for part in parts for monomial in part for atom, _ in monomial))
@@ -144,13 +152,9 @@ class Expander:
 
     def _rewritten(self, monomial: Monomial) -> list[tuple[Monomial, float]] | None:
         powers = dict(monomial)
-        for atom in sorted((a for a, power in monomial if power < 0 and a in self._sums), key=self.rank.__getitem__):
-            divisor = self._sums[atom]
-            # The last met, which is seldom the susceptible class, and so leaves most incidences as they are.
-            lead = max(
-                divisor, key=lambda term: sorted((self.rank[a] for a, _ in term if self.leaves[a]), reverse=True)
-            )
-            if self.leaves[atom] and all(0 < power <= powers.get(a, 0) for a, power in lead):
+        for atom in sorted((a for a, power in monomial if power < 0 and a in self._leads), key=self.rank.__getitem__):
+            divisor, lead = self._sums[atom], self._leads[atom]
+            if all(0 < power <= powers.get(a, 0) for a, power in lead):
                 rest, scale = times(monomial, frozenset((a, -power) for a, power in lead)), divisor[lead]
                 others = [(times(rest, term), -factor / scale) for term, factor in divisor.items() if term != lead]
                 return [(times(rest, frozenset([(atom, 1)])), 1 / scale), *others]

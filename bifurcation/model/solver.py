@@ -50,6 +50,9 @@ class Solver:
     def rates(self, x: Array) -> Array:
         return self.field.linearise_steady(self.point(x))[0][: len(x)]
 
+    def _delays_at(self, x: Array) -> list[float]:
+        return self.model.structure.evaluate(self.model.structure.delays, self.model.numeric.values, x)
+
     def point(self, x: Array) -> Array:
         return np.concatenate([x, self.field.parameters[self.field.free]])
 
@@ -74,6 +77,8 @@ class Solver:
             tiny &= ~driven
         if not x.all() and np.isnan(self.rates(x)).any():  # as at 0/0, where every arrival would look like a new one
             self.collapses.append(x)
+            return None
+        if self.model.structure.state_dependent and min(self._delays_at(x)) < 0:
             return None
         return x if steady.is_feasible(task, x) else None
 

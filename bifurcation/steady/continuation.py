@@ -19,8 +19,9 @@ from bifurcation.steady.equilibria import require_steady
 from bifurcation.steady.paths import steady_branch
 from bifurcation.steady.points import Kind, SpecialPoint
 from bifurcation.steady.solutions import Equilibrium
-from bifurcation.steady.systems.curves import CURVE_SYSTEMS, BranchPointSystem
+from bifurcation.steady.systems.curves import BranchPointSystem
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
+from bifurcation.steady.systems.kinds import CURVE_SYSTEMS
 from bifurcation.steady.windows import follow_equilibria
 from continuation.arrays import Array
 from continuation.events import GUARD_NOISE

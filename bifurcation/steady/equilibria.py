@@ -26,7 +26,7 @@ from continuation.outcomes import Outcome
 from continuation.system import Spectrum
 from continuation.tolerances import ABSENT, RARE_SHARE
 from delay.characteristic import Characteristic
-from delay.roots import moved_roots, rightmost_first, spectrum_of
+from delay.roots import moved_roots, multipliers_of, rightmost_first, spectrum_of
 
 Start = Mapping[str, float] | str | None
 STARTS = ("endemic", "disease_free")
@@ -152,6 +152,7 @@ def make_equilibrium(model: Model, x: Array) -> Equilibrium:
             notes.append(RootNote.ZERO.text())
         elif len(roots) and abs(roots[0].real) <= spectrum.noise:
             notes.append(RootNote.ON_AXIS.text())
+        roots = multipliers_of(roots) if field.discrete else roots
     if counters := [name for name, counts in zip(model.states, invariants_of(model).counters, strict=False) if counts]:
         notes.append(EquilibriumNote.COUNTERS.text(names=", ".join(counters[:8]) + ", ..." * (len(counters) > 8)))
     return Equilibrium(model, named(model, x), x[len(model.states) :].copy(), roots, stable, tuple(notes))

@@ -17,8 +17,8 @@ from bifurcation.runtime import numerical
 from bifurcation.steady.equilibria import make_equilibrium
 from bifurcation.steady.points import EQUILIBRIA, SpecialPoint, steady_point
 from bifurcation.steady.systems.base import SteadySystem
-from bifurcation.steady.systems.curves import CURVE_SYSTEMS
 from bifurcation.steady.systems.equilibria import EquilibriumSystem
+from bifurcation.steady.systems.kinds import CURVE_SYSTEMS
 from continuation.arrays import Array
 from continuation.segment import Segment, chord_between
 from continuation.system import TIGHT_TOLERANCE, Event, Node, correct
@@ -120,7 +120,7 @@ def _column(solution: Any, name: str) -> float:
     cycle = solution if hasattr(solution, "multipliers") else getattr(solution, "cycle", None)
     if name not in solution.model.structure.scope:
         if name == "abscissa":
-            return float(solution.eigenvalues[0].real)
+            return float(solution.table()["abscissa"][0])
         if name in ("period", "frequency", "lyapunov"):
             return float(getattr(solution, name))
         if is_r0(solution.model, name):

@@ -14,9 +14,11 @@ from bifurcation.steady.branch import Branch
 from bifurcation.steady.points import EQUILIBRIA, steady_point
 from bifurcation.steady.systems.base import SteadySystem
 from bifurcation.steady.systems.curves import HopfSystem
+from bifurcation.steady.systems.maps import TorusSystem
 from continuation import follower
 from continuation.follower import Path
 from continuation.system import STEP_TOLERANCE, TIGHT_TOLERANCE, Ending, Event, S
+from delay.rightmost import rightmost_roots
 
 SETTINGS = {
     "corrector_tolerance": STEP_TOLERANCE,
@@ -64,7 +66,9 @@ def steady_branch(path: Path[SteadySystem]) -> Branch:
             lyapunov[row] = {"generalized_hopf": 0.0, "zero_hopf": np.nan}.get(str(event.kind), lyapunov[row])
         numbers = {"frequency": np.sqrt(rows[:, n]), "lyapunov": lyapunov}
     elif len(vary) > 1:
-        numbers = {}
+        numbers = {"frequency": np.arccos(rows[:, n])} if isinstance(system, TorusSystem) else {}
+    elif system.field.discrete:  # the follower sees no exponent far below zero
+        numbers = {"abscissa": rightmost_roots(system.field, rows[:, n:], rows[:, :n])[0].real}
     columns = dict(zip(vary, rows[:, -len(vary) :].T.copy(), strict=True)) | dict(
         zip(model.states, rows.T.copy(), strict=False)
     )

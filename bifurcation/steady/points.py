@@ -17,7 +17,8 @@ from bifurcation.results.values import named
 from bifurcation.steady.normal_forms import normal_form
 from bifurcation.steady.solutions import Solution
 from bifurcation.steady.systems.base import SteadySystem
-from bifurcation.steady.systems.curves import HopfSystem
+from bifurcation.steady.systems.curves import CurveSystem, HopfSystem
+from bifurcation.steady.systems.maps import criticality
 from continuation.arrays import Array
 from continuation.outcomes import Outcome
 from continuation.system import TIGHT_TOLERANCE, Event
@@ -155,6 +156,9 @@ def steady_point(event: Event[SteadySystem]) -> SpecialPoint:
             numbers["lyapunov"] = 0.0 if kind == Kind.GENERALIZED_HOPF else system.lyapunov(node)
     elif kind == Kind.ZERO_HOPF:
         numbers["frequency"] = crossing
+    elif kind in (Kind.PERIOD_DOUBLING, Kind.TORUS):  # of a map
+        angle = float(np.angle(1 + system.root(node.u))) if isinstance(system, CurveSystem) else crossing
+        numbers = {"frequency": angle, "lyapunov": criticality(system.expansion(node.u), angle, len(model.states))}
     elif kind == Kind.HOPF:
         numbers = {"frequency": crossing, "lyapunov": system.expansion(node.u).lyapunov(crossing, len(model.states))}
         on_axis = np.abs(node.spectrum.values.real) < MULTIPLE_ROOT * crossing

@@ -88,6 +88,8 @@ def routh_hurwitz(eq: Equilibrium) -> RouthHurwitz:
 
     require_steady(eq)
     system = characteristic_of(eq.model, eq.vector)
+    if eq.model.structure.discrete:
+        raise ModelError("the Routh-Hurwitz conditions are for continuous time; see the multipliers in .eigenvalues")
     if system.delays.any():
         raise ModelError("the Routh-Hurwitz conditions hold only without delay; set the delay to zero")
     a = _characteristic_polynomial(-system.matrix(0.0))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bifurcation.errors import ModelError
 from bifurcation.figures.spectra import plot_roots
 from bifurcation.model.compiled import exact_field
 from bifurcation.model.specification import number
@@ -16,7 +17,7 @@ from bifurcation.steady.equilibria import listed_spectrum, require_steady
 from bifurcation.steady.points import SpecialPoint
 from bifurcation.steady.solutions import Equilibrium
 from delay.characteristic import Characteristic
-from delay.roots import roots_right_of, without_artificial
+from delay.roots import multipliers_of, roots_right_of, without_artificial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +41,10 @@ def characteristic_roots(eq: Equilibrium | SpecialPoint, right_of: float | None 
     """
     require_steady(eq)
     model, x = eq.model, eq.vector
+    if model.structure.discrete:
+        if right_of is not None:
+            raise ModelError("a map has few multipliers, and all are given; leave out right_of")
+        return multipliers_of(listed_spectrum(model, x).values).view(Roots)
     if right_of is None or (right_of == -np.inf and not model.structure.delayed):
         return listed_spectrum(model, x).values.view(Roots)
     field, line = exact_field(model), number("right_of", right_of)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifurcation.epidemic.quantities import read
-from bifurcation.figures.spectra import plot_roots
+from bifurcation.figures.spectra import plot_multipliers, plot_roots
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
 from bifurcation.results.base import Result
 from bifurcation.results.tables import Table, assignments, joined, show
 from continuation.arrays import Array
+from continuation.tolerances import TINY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,14 +43,18 @@ class Solution(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium(Solution):
-    """For a delay equation, `eigenvalues` holds every root right of some line in the left half-plane."""
+    """For a delay equation, `eigenvalues` holds every root right of some line in the left half-plane.
+
+    For a map it holds the multipliers, the largest first.
+    """
 
     eigenvalues: Array
     stable: bool
     notes: tuple[str, ...] = ()
 
     def _headline(self) -> str:
-        leading = f"; rightmost root {show(complex(self.eigenvalues[0]))}" if len(self.eigenvalues) else ""
+        root = "largest multiplier" if self.model.structure.discrete else "rightmost root"
+        leading = f"; {root} {show(complex(self.eigenvalues[0]))}" if len(self.eigenvalues) else ""
         return (
             f"Equilibrium of {self.model.name}, {'stable' if self.stable else 'not stable'}: "
             f"{assignments(self.state)}{leading}"
@@ -58,8 +63,14 @@ class Equilibrium(Solution):
     def table(self) -> Table:
         definitions = {name: self[name] for name in self.model.definitions}
         leading = self.eigenvalues[0] if len(self.eigenvalues) else complex(np.nan, np.nan)
+        if self.model.structure.discrete:
+            leading = complex(np.log(abs(leading) + TINY), np.angle(leading))
         verdict = {"stable": self.stable, "abscissa": float(leading.real), "frequency": float(abs(leading.imag))}
         return {name: [value] for name, value in joined(self.state, definitions, verdict).items()}
 
     def _draw(self, ax: Axes | None) -> Axes:
-        return plot_roots(self.eigenvalues, ax)
+        return (
+            plot_multipliers([self.eigenvalues], ax)
+            if self.model.structure.discrete
+            else plot_roots(self.eigenvalues, ax)
+        )

@@ -17,7 +17,7 @@ from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
 from continuation.segment import chord_between
 from continuation.tolerances import MULTIPLE_ROOT, TINY
-from delay.roots import MAX_ROOTS, moved_roots, spectrum_of
+from delay.roots import MAX_ROOTS, moved_roots, multipliers_of, spectrum_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,6 +102,7 @@ def track_eigenvalues(branch: Branch, count: int = 6) -> EigenvaluePaths:
     if systems[0].field.delayed:
         _complete(paths, rows, systems)
     name = next(iter(branch.vary))
+    paths = multipliers_of(paths) if systems[0].field.discrete else paths
     return EigenvaluePaths.of(paths, name, branch[name])
 
 

@@ -31,7 +31,8 @@ from bifurcation.steady.equilibria import equilibrium, require_steady
 from bifurcation.steady.points import SpecialPoint
 from bifurcation.steady.search import Search
 from bifurcation.steady.solutions import Equilibrium
-from bifurcation.steady.systems.curves import CURVE_SYSTEMS, BranchPointSystem
+from bifurcation.steady.systems.curves import BranchPointSystem
+from bifurcation.steady.systems.kinds import CURVE_SYSTEMS
 from continuation.arrays import Array
 from continuation.tolerances import TINY
 

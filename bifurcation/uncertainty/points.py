@@ -21,7 +21,7 @@ from bifurcation.results.tables import Table, joined
 from bifurcation.runtime import numerical
 from bifurcation.steady.paths import special_events
 from bifurcation.steady.points import MARKS, SpecialPoint
-from bifurcation.steady.systems.curves import CURVE_SYSTEMS
+from bifurcation.steady.systems.kinds import CURVE_SYSTEMS
 from bifurcation.uncertainty.sampling import batches, drawn
 from continuation.arrays import Array
 from continuation.tolerances import SAME_POINT

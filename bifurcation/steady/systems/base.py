@@ -30,12 +30,18 @@ from delay.roots import moved_roots, spectrum_of
 
 _ON_ZERO = 1e-6  # of a state's size; a branch can meet zero at a singular point, located only this well
 _ON_BOUND = 1e-8  # of a state's size; a bound is met at a regular point
+_DEEPEST = -6.0
 
 
 class SteadyEnd(Outcome):
     UNBOUNDED = "a state grows without bound"
     UNCROSSED = "the branches no longer cross"
     BOGDANOV_TAKENS = "the frequency fell to zero at a Bogdanov-Takens point"
+
+
+def shallow(spectrum: Spectrum) -> Spectrum:
+    """A map's exponents, with those of multipliers near zero all alike, as their logs move too fast to watch."""
+    return spectrum._replace(values=np.where(spectrum.values.real > _DEEPEST, spectrum.values, _DEEPEST))
 
 
 class SteadySystem(System):
@@ -134,7 +140,8 @@ class SteadySystem(System):
         return Characteristic.of(self.field, *self.field.linearise_steady(self.point(u)))
 
     def spectrum(self, u: Array) -> Spectrum:
-        return spectrum_of(self.field, self.characteristic(u))
+        spectrum = spectrum_of(self.field, self.characteristic(u))
+        return shallow(spectrum) if self.field.discrete else spectrum
 
     def spectrum_near(self, u: Array, values: Array) -> Array:
         return moved_roots(self.characteristic(u), values) if self.field.delayed else super().spectrum_near(u, values)

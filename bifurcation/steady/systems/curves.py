@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.linalg import lapack
 
-from bifurcation.steady.systems.base import SteadyEnd, SteadySystem
+from bifurcation.steady.systems.base import SteadyEnd, SteadySystem, shallow
 from bifurcation.steady.systems.curve_kernels import CURVE_NOISE, LEAST_SHARE, LEAST_SQUARE, UNFOLDED
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
@@ -20,7 +20,7 @@ from continuation.errors import ConvergenceError
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Reading, Spectrum
 from continuation.tolerances import OSCILLATING
 from delay.normal_form import Expansion
-from delay.roots import spectrum_of
+from delay.roots import exponents_of, spectrum_of
 
 
 class Bordered(NamedTuple):
@@ -55,7 +55,7 @@ class CurveSystem(SteadySystem):
         n, matrix = self.n, np.zeros((self.n + 1, self.n + 1), type(root))
         matrix[:n, :n] = expansion.characteristic.matrix(root) * (self.sizes / (self.sizes * self.rate)[:, None])
         matrix[:n, n], matrix[n, :n] = self.borders
-        _, _, inverse, singular = (lapack.zgesv if root else lapack.dgesv)(matrix, np.eye(n + 1))
+        _, _, inverse, singular = (lapack.zgesv if isinstance(root, complex) else lapack.dgesv)(matrix, np.eye(n + 1))
         if singular:
             raise ConvergenceError("the critical root is not simple")
         return Bordered(inverse[n, n], inverse[:n, n] * self.sizes, inverse[n, :n] / (self.sizes * self.rate), inverse)
@@ -91,8 +91,10 @@ class CurveSystem(SteadySystem):
 
     def spectrum(self, u: Array) -> Spectrum:
         root = self.root(u)
-        critical = [root, root.conjugate()] if root else [0.0]
+        critical: Any = [root, root.conjugate()] if root.imag else [root]
         values, noise = spectrum_of(self.field, self.characteristic(u), len(critical) + 1)
+        if self.field.discrete:
+            critical, values = exponents_of(np.array(critical, dtype=complex)), shallow(Spectrum(values, noise)).values
         for target in critical:
             nearest = np.abs(values - target).argmin()
             error, values = values[nearest] - target, np.delete(values, nearest)
@@ -101,7 +103,8 @@ class CurveSystem(SteadySystem):
         return Spectrum(values, CURVE_NOISE * noise)
 
     def crossing_kind(self, exponent: complex) -> str | None:
-        return "zero_hopf" if abs(exponent.imag) > OSCILLATING * abs(exponent.real) else None
+        oscillates = abs(exponent.imag) > OSCILLATING * abs(exponent.real)
+        return "zero_hopf" if oscillates and not self.field.discrete else None
 
 
 class FoldSystem(CurveSystem):
@@ -232,10 +235,3 @@ def _real(vector: Array) -> Array:
     if vector.dtype.kind == "c":
         vector = (vector * np.exp(-0.5j * np.angle(vector @ vector))).real
     return vector / np.linalg.norm(vector)
-
-
-CURVE_SYSTEMS: dict[str, type[CurveSystem]] = {
-    "fold": FoldSystem,
-    "hopf": HopfSystem,
-    "branch_point": BranchPointSystem,
-}

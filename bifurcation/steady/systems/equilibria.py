@@ -22,6 +22,8 @@ class EquilibriumSystem(SteadySystem):
         return values[: self.n], jacobian[: self.n] @ self.field.gather if self.field.delayed else jacobian[: self.n]
 
     def crossing_kind(self, exponent: complex) -> str | None:
+        if self.field.discrete:
+            return {0.0: self.branch_kind, np.pi: "period_doubling"}.get(abs(exponent.imag), "torus")
         return "hopf" if abs(exponent.imag) > OSCILLATING * abs(exponent.real) else self.branch_kind
 
     def branch_directions(self, u: Array) -> list[Array]:
