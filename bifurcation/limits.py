@@ -10,6 +10,7 @@ MEMBERS = 10_000  # of one set
 NAME = 60  # characters, for a member or a family
 OPERATIONS = 1_000_000  # in one model, with its sets, functions and delayed definitions written out
 EVENTS = 5000
+LOOKUP_POINTS = 50_000  # of an XPPAUT table
 ERLANG_SHAPE = 200
 QUADRATURE = 2048  # nodes in one integral
 CELLS_IN_MEMORY = 50_000_000

@@ -4,11 +4,11 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from bifurcation.errors import ModelError, suggestion
+from bifurcation.errors import ModelError, announce, suggestion
 from bifurcation.formats.arrays import read_array
 from bifurcation.formats.text import FilePath, read_text, write_text
 from bifurcation.formats.toml import read_toml
-from bifurcation.formats.xppaut_reader import read_ode
+from bifurcation.formats.xppaut import read_ode
 from bifurcation.formats.xppaut_writer import ode_text
 from bifurcation.model.model import Model
 
@@ -34,12 +34,15 @@ def load_model(source: FilePath, **words: Any) -> Model:
     else:
         found = None
     text = "" if found else read_text(path)
+    doubts: list[str] = []
     try:
         if found is None and path.suffix.lower() == ".ode":
-            found = read_ode(text)
+            found = read_ode(text, path.parent, doubts)
         model = Model(**{"name": path.stem, **_with_tables(found or read_toml(text), path.parent)})
     except ModelError as error:
-        raise ModelError(f"{source}: {error}") from None
+        raise ModelError(f"{source}: {error}" + "".join(f"\n  note: {doubt}" for doubt in doubts[:3])) from None
+    doubts = [f"{source}: {doubt}" for doubt in dict.fromkeys(doubts)]
+    announce(doubts if len(doubts) <= 5 else [*doubts[:4], "\n".join(doubts[4:50])])
     return model.updated(**words) if words else model
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from bifurcation import limits
 from bifurcation.language import graph
+from bifurcation.language.builder import delayed_inputs
 from bifurcation.language.graph import ZERO, Node
 from bifurcation.language.names import ascii_name
 from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, Tree, rewrite
@@ -64,18 +65,25 @@ def foreign_names(
     own = [*model.parameters, *model.equations, *model.definitions]
     hidden = {f"#{k}": f"stage{k + 1 - len(model.states)}" for k in range(len(model.states), model.structure.n)}
     wishes, taken, chosen = {name: ascii_name(name)[:longest] for name in own} | hidden, set(map(key, reserved)), {}
+    counts: dict[str, int] = {}
     for name in sorted(wishes, key=lambda name: wishes[name] != name):  # names that can stay come first
-        candidate, number = wishes[name], 0
+        candidate, number = wishes[name], counts.get(wishes[name], 0)
         while key(candidate) in taken:
             number += 1
             candidate = f"{wishes[name][: longest - 1 - len(str(number))]}_{number}"
         taken.add(key(candidate))
+        counts[wishes[name]] = number
         chosen[name] = candidate
     return {name: chosen[name] for name in wishes}
 
 
 def state_keys(model: Model) -> list[str]:
     return [*model.states, *(f"#{k}" for k in range(len(model.states), model.structure.n))]
+
+
+def with_delays(roots: Sequence[Node]) -> list[Node]:
+    """`roots`, after the delays that they use."""
+    return [*(leaf.data[2] for leaf in delayed_inputs(roots)), *roots]
 
 
 def trees(model: Model, roots: Sequence[Node], names: Mapping[str, str], known: Mapping[Node, str]) -> list[Tree]:
@@ -89,9 +97,7 @@ def trees(model: Model, roots: Sequence[Node], names: Mapping[str, str], known: 
     def use(node: Node) -> Tree:
         return Name(known[node]) if node in known and node.arguments else built[node]
 
-    for node in graph.ordered(
-        [*(leaf.data[2] for leaf in graph.inputs_of(roots) if leaf.data[0] == "delayed"), *roots]
-    ):
+    for node in graph.ordered(with_delays(roots)):
         if node.operation == "constant":
             built[node] = Number(node.data)
         elif node.operation == "input":

@@ -1,253 +1,244 @@
-"""Reading XPPAUT's .ode files. What cannot be represented is refused by name and line."""
+"""Reading XPPAUT's .ode files as XPPAUT does. What cannot be represented is refused by name and line."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from bifurcation import limits
 from bifurcation.errors import ModelError, suggestion
-from bifurcation.formats import translation
-from bifurcation.formats.toml import read_toml
-from bifurcation.formats.xppaut_expressions import Formula, in_our_language, read_formula
-from bifurcation.formats.xppaut_writer import MARK, equation_lines, xppaut_names
+from bifurcation.formats.xppaut_events import Flag, apply_flags, read_flag
+from bifurcation.formats.xppaut_expressions import Formula, read_formula
+from bifurcation.formats.xppaut_lines import DIRECTIVE, Statement
+from bifurcation.formats.xppaut_meaning import Declarations, Translator
+from bifurcation.formats.xppaut_tables import NUMBER, checked_special, read_table
 from bifurcation.language import syntax
 from bifurcation.language.names import ascii_name
-from bifurcation.language.syntax import Name, Number, PlacedError, Tree
-from bifurcation.model.model import Model
-from bifurcation.model.specification import require_modest
+from bifurcation.language.syntax import Name, Number
 
-_NAME = r"[^\W\d]\w*"
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_DIRECTIVE = re.compile(r"([A-Za-z]+)\s+(?=[^\s='(/])(.*)")
-_WORDS = (
-    "parameters",
-    "numbers",
-    "initial",
-    "auxiliary",
-    "set",
-    "only",
-    "bdry",
-    "boundary",
-    "bndry",
-    "options",
-    "done",
-)
-_REFUSED_WORDS = {
-    "global": "global events",
-    "wiener": "noise (wiener)",
-    "markov": "noise (Markov chains)",
-    "volterra": "Volterra equations",
-    "table": "tables",
-    "tabular": "tables",
-    "special": "special operators",
-    "solve": "algebraic equations",
-    "export": "external libraries",
+_NAME = r"[^\W\d][\w.]*"
+# XPPAUT knows a keyword by its first letters.
+_IGNORED = ("b", "o", "se")  # boundary conditions, options and only, sets
+_REFUSED = {
+    "w": "noise (wiener) is",
+    "ma": "noise (Markov chains) is",
+    "v": "Volterra equations are",
+    "so": "algebraic equations are",
+    "ex": "external libraries are",
+    "gr": "groups are",
 }
 _REFUSED_FORMS = {
-    r"^#include": "included files",
-    r"\bint\s*[\[{]": "Volterra terms",
-    r"^\w+\s*\(\s*t\s*\+\s*1\s*\)\s*=": "discrete maps",
-    r"^@.*\bmeth\w*\s*=\s*d(?:i\w*)?\b": "discrete maps (meth=discrete)",
-    r"^0\s*=": "algebraic equations",
-    r"^%|^[^@]*\[": "arrays",
-    r"\bsum\s*\(": "sums over arrays",
+    r"^#include": "included files are",
+    r"\bint\s*[\[{]": "Volterra terms are",
+    r"^0\s*=": "algebraic equations are",
+    r"^[0-9]+$": "the old format, which starts with the number of equations, is",
 }
 
 
-@dataclass
-class _File:
-    declared: dict[str, tuple[str, int]] = field(default_factory=dict)  # folded name -> spelling, line
-    parameters: dict[str, float] = field(default_factory=dict)
-    tables: dict[str, dict[str, Formula]] = field(default_factory=lambda: {"equations": {}, "definitions": {}})
-    functions: dict[str, tuple[list[str], Tree]] = field(default_factory=dict)
-    initial: list[tuple[str, Formula]] = field(default_factory=list)
-    auxiliary: list[tuple[str, Formula]] = field(default_factory=list)
+class OdeFile:
+    """`doubts` lists the places where XPPAUT's reading, which is followed, may not be what the author meant."""
 
-    def declare(self, name: str, line: int) -> str:
-        if name.casefold() in self.declared:
-            earlier, first = self.declared[name.casefold()]
+    def __init__(self, statements: list[Statement], folder: Path, doubts: list[str]) -> None:
+        self.file, self.folder, self.doubts = Declarations(), folder, doubts
+        self.lines: dict[str, tuple[str, int]] = {}  # folded name -> spelling, line
+        self.starts: list[tuple[str, Formula]] = []
+        self.late_starts: list[tuple[str, Formula]] = []  # x[1..9](0)=, which holds over `init`
+        self.pasts: list[tuple[str, Formula]] = []
+        self.auxiliary: list[tuple[str, Formula]] = []
+        self.flags: list[Flag] = []
+        self.options: dict[str, str] = {}
+        self.steps = False
+        for statement in statements:
+            self._read(statement)
+        if not self.file.equations:
+            raise ModelError("the file has no differential equation, such as x'=-x or dx/dt=-x")
+
+    def _declare(self, name: str, line: int, is_value: bool = True) -> str:
+        key = name.casefold()
+        if key in self.lines:
+            earlier, first = self.lines[key]
             raise ModelError(
                 f"line {line}: '{name}' is declared twice; line {first} has '{earlier}', and names ignore case"
             )
-        self.declared[name.casefold()] = name, line
-        return name
+        self.lines[key] = name, line
+        if is_value:
+            self.file.spelling[key] = name
+        return key
 
+    def _formula(self, line: int, text: str) -> Formula:
+        return read_formula(line, text, self.doubts)
 
-def read_ode(text: str) -> dict[str, Any]:
-    """The words of the model in an .ode file."""
-    require_modest(text)
-    file, statements = _File(), list(_statements(text))
-    embedded = "\n".join(line.strip()[len(MARK) :] for line in text.split("\n") if line.strip().startswith(MARK))
-    original = Model(**read_toml(embedded)) if embedded else None
-    if original is not None and [line for _, line in statements] == equation_lines(original)[:-1]:
-        return original.to_dict()
-    for number, statement in statements:
-        _read_statement(file, number, statement)
-    if not file.tables["equations"]:
-        raise ModelError("the file has no differential equation, such as x'=-x or dx/dt=-x")
-    if original is None:
-        return _words(file, {})
-    # The equations were edited after the workbench wrote them: they hold, under the original names.
-    names = {new: old for old, new in xppaut_names(original).items() if old[0] != "#"}
-    kept = {
-        word: value
-        for word, value in original.to_dict().items()
-        if word not in ("parameters", "definitions", "equations", "initial")
-    }
-    words = kept | _words(file, names)
-    try:
-        if Model(**words).structure.stages:
-            raise ModelError("its new infections use a memory kernel")
-    except ModelError as error:
-        raise ModelError(
-            f"the edited equations no longer fit the '{MARK.strip()}' lines at the end ({error}); mend or delete those"
-        ) from None
-    return words
+    def _read(self, statement: Statement) -> None:
+        line, text, _ = statement
+        if text.startswith("@"):
+            return self._read_options(line, text[1:])
+        for pattern, what in _REFUSED_FORMS.items():
+            if re.search(pattern, text, re.IGNORECASE):
+                raise ModelError(f"line {line}: {what} not supported")
+        if directive := DIRECTIVE.fullmatch(text):
+            return self._read_directive(line, directive[1].lower(), directive[2])
+        if "=" in text:
+            return self._read_assignment(statement)
+        if not re.fullmatch(r"[A-Za-z]+|[-*;.}]+", text):  # XPPAUT passes over a single word
+            raise ModelError(f"line {line}: expected an equation or a keyword, but found '{text[:40]}'")
+        return None
 
+    def _read_options(self, line: int, text: str) -> None:
+        if re.search(r"\bmeth\w*(\s+=\s*|=\s+)d", text, re.IGNORECASE):
+            self.doubts.append(f"line {line}: XPPAUT ignores meth=discrete if the '=' has a space beside it")
+        for name, value in re.findall(r"(\w+)=([^\s,]+)", text.lower()):
+            self.options["meth" if name.startswith("meth") else name] = value
 
-def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """Whole statements without comments, each with the number of its first line, up to `done`."""
-    pending: list[str] = []
-    first, in_set = 0, False
-    for number, raw in enumerate(text.split("\n"), start=1):
-        line = syntax.plain(raw.replace("′", "'").replace("’", "'"))
-        if not line.lower().startswith("#include") and not re.search(r"^[^#]*\bint\s*[\[{]", line, re.IGNORECASE):
-            line = "" if line.startswith('"') else line.partition("#")[0].rstrip()
-        if in_set or (not pending and re.match(r"set\s+[^\s='(][^=]*\{", line, re.IGNORECASE)):
-            first, in_set = first if in_set else number, "}" not in line
-            continue
-        first = first if pending else number
-        pending.append(line.removesuffix("\\"))
-        if not line.endswith("\\"):
-            statement, pending = " ".join(pending).strip() if _is_list(pending[0]) else "".join(pending).strip(), []
-            if statement.lower() in ("d", "do", "don", "done"):
-                return
-            if statement:
-                yield first, statement
-    if in_set or "".join(pending):
-        raise ModelError(f"line {first}: the file ends inside this {'set block' if in_set else 'continued line'}")
+    def _read_directive(self, line: int, word: str, rest: str) -> None:
+        for start, what in _REFUSED.items():
+            if word.startswith(start):
+                raise ModelError(f"line {line}: {what} not supported")
+        name, _, formula = (part.strip() for part in rest.partition("="))
+        if word[0] in "pn":
+            for name, value in self._values(line, rest):
+                self.file.parameters[self._declare(name, line)] = value
+        elif word[0] == "i":
+            self.starts += [(name, Formula(line, rest, Number(value))) for name, value in self._values(line, rest)]
+        elif word[0] == "g":
+            self.flags.append(read_flag(line, rest, self.doubts))
+        elif word.startswith("au"):
+            self.auxiliary.append((name, self._formula(line, formula)))
+        elif word.startswith("sp"):
+            special = checked_special(line, self._formula(line, formula).tree)
+            self.file.specials[self._declare(name, line, False)] = special
+        elif word.startswith("ta") and len(rest.split()) > 1:
+            name, source = rest.split(None, 1)
+            self.file.tables[self._declare(name, line, False)] = read_table(line, source, self.folder, self.doubts)
+        elif not word.startswith(_IGNORED):
+            mend = suggestion(word, ("par", "number", "init", "aux", "done")) if "=" in rest else ""
+            self.doubts.append(f"line {line} is not read, as XPPAUT has no keyword '{word[:20]}'{mend}")
 
+    def _values(self, line: int, text: str) -> Iterator[tuple[str, float]]:
+        remark = False  # XPPAUT would make each of its words a parameter
+        for entry in filter(None, re.split(r"[,\s]+", "=".join(part.strip() for part in text.split("=")))):
+            name, sign, value = entry.rstrip(";").partition("=")
+            if name[:1].isdigit() and not remark:
+                raise ModelError(
+                    f"line {line}: expected name=number, but found '{entry[:40]}'; write decimals with a point"
+                )
+            if not re.fullmatch(_NAME, name):
+                remark = remark or bool(name)
+                continue
+            found = NUMBER.match(value)
+            number = float(found[0]) if found else 0.0
+            if sign and not NUMBER.fullmatch(value):
+                self.doubts.append(
+                    f"line {line}: XPPAUT reads only the first digits of '{entry[:40]}', so {name} is {number:g}; "
+                    f"for a formula write !{name}=..."
+                )
+            if sign or not remark:
+                yield name, number
 
-def _is_list(line: str) -> bool:
-    return bool(_DIRECTIVE.match(line)) or line.rstrip().isalpha()
-
-
-def _refuse(line: int, what: str) -> ModelError:
-    return ModelError(
-        f"line {line}: {what} are not supported"
-        if what.partition(" (")[0].endswith("s")
-        else f"line {line}: {what} is not supported"
-    )
-
-
-def _read_statement(file: _File, line: int, statement: str) -> None:
-    directive = _DIRECTIVE.fullmatch(statement)
-    word = directive[1].lower() if directive else ""
-    meaning = next(
-        (
-            known
-            for known in (*_WORDS, *_REFUSED_WORDS)
-            if word and (known.startswith(word) or known.startswith(word.removesuffix("s") or "?"))
-        ),
-        None,
-    )
-    if meaning in _REFUSED_WORDS:
-        raise _refuse(line, _REFUSED_WORDS[str(meaning)])
-    for pattern, what in _REFUSED_FORMS.items():
-        if re.search(pattern, statement, re.IGNORECASE):
-            raise _refuse(line, what)
-    if statement.startswith("@"):
-        return
-    if directive is None:
-        return _read_assignment(file, line, statement)
-    if meaning is None:
-        raise ModelError(
-            f"line {line}: unknown keyword '{directive[1]}'{suggestion(word, ('par', 'number', 'init', 'aux', 'done'))}"
-        )
-    if meaning == "auxiliary":
-        name, _, text = directive[2].partition("=")
-        file.auxiliary.append((name.strip(), read_formula(line, text)))
-    elif meaning in ("parameters", "numbers", "initial"):
-        for name, value in _values(line, directive[2]):
-            if meaning == "initial":
-                file.initial.append((name, Formula(line, statement, Number(value))))
-            else:
-                file.parameters[file.declare(name, line)] = value
-
-
-def _values(line: int, text: str) -> Iterator[tuple[str, float]]:
-    for entry in filter(None, re.split(r"[,\s]+", "=".join(part.strip() for part in text.split("=")))):
-        name, sign, value = entry.partition("=")
-        if not re.fullmatch(_NAME, name):
-            mend = "; write decimals with a point, as in 0.5" if name[:1].isdigit() else ""
-            raise ModelError(f"line {line}: expected name=number, but found '{entry[:40]}'{mend}")
-        if sign and not _NUMBER.fullmatch(value):
+    def _read_assignment(self, statement: Statement) -> None:
+        line, file = statement.line, self.file
+        left, _, text = statement.text.partition("=")
+        left = re.sub(r"\s+", "", left) if not re.search(r"\w\s+\w", left) else left
+        if found := re.fullmatch(rf"({_NAME})'|[dD]({_NAME})/[dD][tT]|({_NAME})\([tT]\+1\)", left):
+            file.equations[self._declare(found[1] or found[2] or found[3], line)] = self._formula(line, text)
+            self.steps |= bool(found[3])
+            if len(file.equations) > limits.STATES:
+                raise ModelError(f"line {line}: the model has more than {limits.STATES} states, which is the limit")
+        elif found := re.fullmatch(rf"({_NAME})\(0\)", left):
+            self._read_start(statement, found[1], text.strip())
+        elif found := re.fullmatch(rf"({_NAME})\(({_NAME}(?:,{_NAME})*)\)", left):
+            file.functions[self._declare(found[1], line, False)] = found[2].split(","), self._formula(line, text).tree
+        elif found := re.fullmatch(rf"(!?)({_NAME})", left):
+            (file.derived if found[1] else file.fixed)[self._declare(found[2], line)] = self._formula(line, text)
+        else:
             raise ModelError(
-                f"line {line}: '{entry[:40]}' is not name=number, and XPPAUT would read only its first digits; "
-                f"for a formula write !{name}=..."
+                f"line {line}: cannot read the left side '{left[:40]}'; expected x', dx/dt, x(0), f(x) or a name"
             )
-        yield name, float(value or 0)
+
+    def _read_start(self, statement: Statement, name: str, text: str) -> None:
+        """x(0)= gives the history. The start is its leading number, or else zero."""
+        formula = self._formula(statement.line, text)
+        if statement.ranged:
+            self.late_starts.append((name, formula))
+            return
+        found = NUMBER.match(packed := text.replace(" ", ""))
+        sound = found and (packed[0] == "-" or packed[found.end() :][:1] in "+-*/^")
+        self.pasts.append((name, formula))
+        self.starts.append((name, Formula(statement.line, text, Number(float(found[0]) if found and sound else 0.0))))
+
+    def words(self, renames: dict[str, str]) -> dict[str, Any]:
+        file = self.file
+        outputs = self._outputs()
+        taken = set(file.spelling.values())
+        for key, name in file.spelling.items():
+            mended = renames.get(name, name.replace(".", "_"))
+            while "." in name and mended in taken:
+                mended += "_"
+            file.spelling[key] = mended
+            taken.add(mended)
+        translator = Translator(file)
+        formulas = file.derived | file.fixed | outputs
+        discrete = self.options.get("meth", "d" if self.steps else "r").startswith("d")
+        words: dict[str, Any] = {
+            "updates" if discrete else "equations": {
+                file.spelling[k]: translator.text(f) for k, f in file.equations.items()
+            },
+            "definitions": {name: translator.text(formulas[k]) for k, name in file.spelling.items() if k in formulas},
+        }
+        self._check_derived(translator)
+        starts = {self._state(name, formula): formula for name, formula in (*self.starts, *self.late_starts)}
+        initial = {file.spelling[key]: translator.tree(formula) for key, formula in starts.items()}
+        if self.flags and discrete:
+            raise ModelError(f"line {self.flags[0].test.line}: global events in a discrete map are not supported")
+        words["events"] = apply_flags(self.flags, translator, initial, self.doubts)
+        words["initial"] = {name: _value(syntax.unparse(tree)) for name, tree in initial.items()}
+        words["history"] = self._history(translator, starts, words["initial"], discrete)
+        words["parameters"] = {file.spelling[k]: v for k, v in file.parameters.items() if k not in translator.frozen}
+        words["definitions"] |= {file.spelling[k]: v for k, v in file.parameters.items() if k in translator.frozen}
+        return {word: value for word, value in words.items() if value}
+
+    def _outputs(self) -> dict[str, Formula]:
+        outputs = {}
+        for name, formula in self.auxiliary:
+            if not (isinstance(formula.tree, Name) and formula.tree.name.casefold() == name.casefold()):
+                name = name if re.fullmatch(r"[^\W\d]\w*", name) else ascii_name(name)
+                while name.casefold() in self.lines or name.casefold() in ("t", "pi"):
+                    name += "_aux"
+                outputs[self._declare(name, formula.line)] = formula
+        return outputs
+
+    def _check_derived(self, translator: Translator) -> None:
+        moving = {"t", *(self.file.spelling[key] for key in self.file.equations)}
+        for formula in self.file.derived.values():
+            if any(isinstance(node, Name) and node.name in moving for node in syntax.walk(translator.tree(formula))):
+                raise ModelError(f"line {formula.line}: a derived parameter that uses states or t is not supported")
+
+    def _state(self, name: str, formula: Formula) -> str:
+        if name.casefold() not in self.file.equations:
+            mend = suggestion(name, (self.file.spelling[key] for key in self.file.equations))
+            raise ModelError(f"line {formula.line}: '{name}' has an initial value but is not a state{mend}")
+        return name.casefold()
+
+    def _history(
+        self, translator: Translator, starts: dict[str, Formula], initial: dict[str, Any], discrete: bool
+    ) -> dict[str, Any]:
+        """Zero unless x(0)= gives it; left out where it equals the start."""
+        pasts = {name.casefold(): formula for name, formula in self.pasts}
+        history: dict[str, Any] = {}
+        for key, name in self.file.spelling.items():
+            if key in pasts and starts[key].line == pasts[key].line and not NUMBER.fullmatch(starts[key].text):
+                self.doubts.append(
+                    f"line {pasts[key].line}: XPPAUT starts {name} at {initial[name]}, as '{starts[key].text[:40]}' is "
+                    "not a plain number; init sets the start"
+                )
+            if key in translator.delayed:
+                past = _value(translator.text(pasts[key])) if key in pasts else 0.0
+                history |= {name: past} if past != initial.get(name, 0.0) else {}
+        if translator.delayed and "delay" not in self.options:
+            self.doubts.append("with no '@ delay=' line XPPAUT takes every delay as zero; here the delays hold")
+        return history
 
 
-def _read_assignment(file: _File, line: int, statement: str) -> None:
-    left, sign, text = statement.partition("=")
-    left = re.sub(r"\s+", "", left) if not re.search(r"\w\s+\w", left) else left
-    if not sign:
-        raise ModelError(f"line {line}: expected an equation or a keyword, but found '{statement[:40]}'")
-    if found := re.fullmatch(rf"({_NAME})'|[dD]({_NAME})/[dD][tT]", left):
-        file.tables["equations"][file.declare(found[1] or found[2], line)] = read_formula(line, text)
-        if len(file.tables["equations"]) > limits.STATES:
-            raise ModelError(f"line {line}: the model has more than {limits.STATES} states, which is the limit")
-    elif found := re.fullmatch(rf"({_NAME})\(0\)", left):
-        file.initial.append((found[1], read_formula(line, text)))
-    elif found := re.fullmatch(rf"({_NAME})\(({_NAME}(?:,{_NAME})*)\)", left):
-        file.functions[file.declare(found[1], line).casefold()] = found[2].split(","), read_formula(line, text).tree
-    elif found := re.fullmatch(rf"!?({_NAME})", left):
-        file.tables["definitions"][file.declare(found[1], line)] = read_formula(line, text)
-    else:
-        raise ModelError(
-            f"line {line}: cannot read the left side '{left[:40]}'; expected x', dx/dt, x(0), f(x) or a name"
-        )
-
-
-def _words(file: _File, renames: dict[str, str]) -> dict[str, Any]:
-    for name, formula in file.auxiliary:
-        if not (isinstance(formula.tree, Name) and formula.tree.name.casefold() == name.casefold()):
-            name = name if re.fullmatch(_NAME, name) else ascii_name(name)
-            file.tables["definitions"][
-                file.declare(f"{name}_aux" if name.casefold() in file.declared else name, formula.line)
-            ] = formula
-    spelling = {key: renames.get(name, name) for key, (name, _) in file.declared.items() if key not in file.functions}
-    states = {spelling[name.casefold()] for name in file.tables["equations"]}
-    inliner = translation.Inliner(file.functions, str.casefold)
-
-    def text_of(formula: Formula) -> str:
-        try:
-            return syntax.unparse(
-                syntax.rewrite(inliner.inline(formula.tree), lambda node: in_our_language(node, spelling, states))
-            )
-        except PlacedError as error:
-            raise error.explain(f"line {formula.line}", formula.text) from None
-
-    words: dict[str, Any] = {
-        word: {spelling[k.casefold()]: text_of(f) for k, f in table.items()} for word, table in file.tables.items()
-    }
-    words |= {
-        "parameters": {spelling[name.casefold()]: value for name, value in file.parameters.items()},
-        "initial": {},
-    }
-    for name, formula in file.initial:
-        if spelling.get(name.casefold()) not in states:
-            raise ModelError(
-                f"line {formula.line}: '{name}' has an initial value but is not a state{suggestion(name, states)}"
-            )
-        if any(isinstance(node, Name) and node.name.lower() == "t" for node in syntax.walk(formula.tree)):
-            raise ModelError(
-                f"line {formula.line}: a history that depends on t is not supported here; give simulate() a history"
-            )
-        text = text_of(formula)
-        words["initial"][spelling[name.casefold()]] = float(text) if _NUMBER.fullmatch(text) else text
-    return words
+def _value(text: str) -> float | str:
+    return float(text) if NUMBER.fullmatch(text) else text

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import pairwise
 
 from bifurcation import limits
 from bifurcation.errors import suggestion
@@ -38,6 +39,19 @@ _OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
     "&": lambda a, b: _if_equal(a * b, ZERO, ZERO, ONE),
     "|": lambda a, b: _if_equal(a * a + b * b, ZERO, ZERO, ONE),
 }
+
+
+def _interpolated(x: Node, *points: Node) -> Node:
+    """Straight lines through (x1, y1), (x2, y2), ..., which go on past the ends; chosen by bisection."""
+    if len(points) == 4:
+        left, low, right, high = points
+        return low + (high - low) / (right - left) * (x - left)
+    middle = len(points) // 4 * 2
+    return apply(
+        "select", x, points[middle], _interpolated(x, *points[middle:]), _interpolated(x, *points[: middle + 2])
+    )
+
+
 _SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf", "erfc")
 # name -> (number of arguments, or None for two or more; construction)
 FUNCTIONS: dict[str, tuple[int | None, Callable[..., Node]]] = {
@@ -53,6 +67,7 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Node]]] = {
     **{name: (2, lambda a, b, name=name: apply(name, a, b)) for name in ("atan2", *graph.BESSEL)},
     "min": (None, lambda *xs: reduce(lambda a, b: apply("select", b, a, a, b), xs)),
     "max": (None, lambda *xs: reduce(lambda a, b: apply("select", a, b, a, b), xs)),
+    "interpolate": (None, _interpolated),
     "where": (3, lambda test, a, b: _if_equal(test, ZERO, b, a)),
     "-": (1, Node.__neg__),
     "^": (2, lambda a, b: apply("pow", a, b)),
@@ -220,6 +235,10 @@ class Builder:
         if len(arguments) != (expected or max(2, len(arguments))):
             message = f"{name} takes {expected or 'two or more'} argument(s), not {len(arguments)}"
             raise PlacedError(f"{message} (decimals are written with a point)", tree.place)
+        if name == "interpolate":
+            knots = [knot.data if knot.operation == "constant" else math.nan for knot in arguments[1::2]]
+            if len(arguments) % 2 == 0 or len(knots) < 2 or not all(a < b for a, b in pairwise(knots)):
+                raise PlacedError("write interpolate(x, x1, y1, x2, y2, ...) with rising numbers x1, x2", tree.place)
         if name in graph.BESSEL:
             arguments[0] = constant(self._fixed(arguments[0], f"the order of {name}", tree.place))
         return construct(*arguments)

@@ -88,9 +88,8 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip()
 
 
-def parse(text: str, group: str | None = None) -> Tree:
-    """With `group`, brackets stay in the tree as calls of that name."""
-    parser = _Parser(text, group)
+def parse(text: str) -> Tree:
+    parser = _Parser(text)
     tree = parser.expression()
     if parser.kind != "end":
         parser.unexpected()
@@ -100,8 +99,7 @@ def parse(text: str, group: str | None = None) -> Tree:
 class _Parser:
     """Precedence climbing over a stream of tokens."""
 
-    def __init__(self, text: str, group: str | None) -> None:
-        self.group = group
+    def __init__(self, text: str) -> None:
         self.matches, self.length, self.depth = _TOKEN.finditer(text), len(text), 0
         self.kind, self.token, self.place = "start", "", 0
         self.advance()
@@ -168,7 +166,7 @@ class _Parser:
             bracket = self.advance()
             tree = self.expression()
             self.close(bracket, place)
-            return Call(self.group, (tree,), place) if self.group else tree
+            return tree
         found = "the end" if self.kind == "end" else repr(self.token)
         raise PlacedError(f"expected a number, a name or '(', but found {found}", place)
 

@@ -11,7 +11,6 @@ from bifurcation import limits, seams
 from bifurcation.errors import ModelError
 from bifurcation.language import syntax
 
-_read_array = seams.Seam("formats.arrays", "read_array")
 _MOST_AXES = 8
 
 
@@ -29,7 +28,7 @@ def labelled(where: str, given: Any) -> Labelled:
     if isinstance(given, Labelled):
         return given
     if isinstance(given, Mapping) and "file" in given:
-        return _read_array(where, given, Path())
+        return seams.read_array(where, given, Path())
     if isinstance(given, Mapping):
         values = labelled(where, list(given.values())).values
         return Labelled(values, (tuple(map(str, given)), *[None] * (values.ndim - 1)))

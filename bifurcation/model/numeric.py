@@ -79,8 +79,14 @@ class Numeric:
             if name not in places:
                 raise ModelError(f"unknown state '{name}'{suggestion(name, places)}")
             vector[places[name]] = number(f"state {name}", value)
+        steps: dict[int, int] = {}
         for index, stage in enumerate(structure.stages, start=structure.visible):
-            vector[index] = structure.evaluate([stage.origin], self.values, vector, time)[0]
+            then = vector
+            if structure.discrete and structure.history:  # a stage of a map is the value some steps ago
+                steps[index] = 1 + (0 if stage.feed is stage.origin else steps[stage.feed.data[1]])
+                then, past = vector.copy(), self.history(time - steps[index])
+                then[[list(self.words.equations).index(name) for name in past]] = list(past.values())
+            vector[index] = structure.evaluate([stage.origin], self.values, then, time)[0]
         return vector
 
     def check(self) -> None:

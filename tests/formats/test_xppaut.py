@@ -22,7 +22,7 @@ init p=4
 y(0)=-1.5
 set fast {r=20, \\
   k=1}
-@ total=100, meth=rk4
+@ total=100, meth=rk4, delay=1
 """
 
 
@@ -51,19 +51,25 @@ def test_epidemic_words_can_be_added(tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("y(t+1)=y", "discrete maps"),
-        ("@ meth=discrete", "discrete maps"),
-        ("global 1 x-1 {x=0}", "global events"),
+        ("global 1 x-1 {x=0}\n@ meth=discrete", "events in a discrete map"),
+        ("global 1 x-1 {z=0}", "'z' is neither"),
+        ("global x-1 {x=0}", "write global sign"),
+        ("table f absent.tab", "no file"),
+        ("table f % 999999999 0 1 t", "limit"),
+        ("y'=sum(0,1e12)of(x)", "limit"),
+        ("y'=shift(x,x)", "depend on states"),
+        ("y'=shift(x,5)", "runs past"),
+        ("y'=x[j]", "outside an array"),
+        ("%[1..3]\ny[j]'=1", "never closed"),
+        ("special z=gill(0,x)", "noise"),
+        ("!a=2*x", "derived parameter"),
         ("wiener w", "noise"),
         ("y'=normal(0,1)", "noise"),
         ("y(t)=int{exp(-t)#x}", "Volterra"),
-        ("y[1..3]'=1", "arrays"),
+        ("y[1..999999999]'=1", "limit"),
         ("0=x-1", "algebraic"),
         ("#include other.ode", "included"),
-        ("par a=2*3", "first digits"),
         ("par a=0,5", "decimals with a point"),
-        ("y'=x+1>2", "add brackets"),
-        ("y'=x^2^3", "add brackets"),
         ("par X=1", "declared twice"),
         ("y'=hom_bcs(x)", "not supported"),
         ("y'=z", "unknown name 'z'"),
@@ -73,6 +79,84 @@ def test_epidemic_words_can_be_added(tmp_path):
 def test_the_rest_is_refused_by_name_and_line(tmp_path, line, message):
     with pytest.raises(bf.ModelError, match=f"line 2.*{message}"):
         load(tmp_path, f"x'=-x\n{line}\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("% a remark [see 1]\n%par a=5\nparm a=2; b=3;\nboundry x-x'\nx'=a*b;\nend", [6]),
+        ("#% from MATLAB\npar a=2 % per day\nx'=a", [2]),
+        ("x'=mod(-1,3)+flr(2.5)+not(0)*10+besselj(0.9,0)", [15]),
+        ("x[3..1]'=[j]+[j*2]+x[j]\ninit x[1..2]=10", [9.25, 16.25, 13.25]),
+        ("%[1..2]\nx[j]'=k[j+1]\npar k[j+1]=[j]\n%\nx[1..2](0)=[j]/2", [1, 2]),
+        ("par n=1,a=3,b=5\nx'=sum(0,n)of(shift(a,i')*shift(x,i'))\ny'=0\ninit y=1", [7, 0]),
+        ("par a=2\ntable f % 3 0 2 a*t^2\nx'=f(x)+f(1.5)+f(3)+f(x-1)", [0.5 + 5 + 14 - 1.5]),
+        ("table w % 3 -1 1 t+2\nspecial z=conv(even,3,1,w,x0)\nx[0..2]'=z([j])\ninit x1=1", [5.5, 3.5, 5.5]),
+        ("table w % 3 -1 1 t+2\nspecial z=conv(periodic,3,1,w,x0)\nx[0..2]'=z([j])\ninit x1=1", [4.5, 3.5, 2.5]),
+        ("table w % 4 0 3 t\nspecial z=mmult(2,2,w,x0)\nx[0..1]'=z([j])\ninit x1=1", [1.25, 4.25]),
+        ("x(t+1)=3*x\ny'=x", [0.5, 0]),
+    ],
+)
+def test_what_published_files_hold(tmp_path, text, wanted):
+    assert rates(load(tmp_path, text)) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted", "message"),
+    [
+        ("par a=2*3\nx'=a", 2, "first digits"),
+        ("x'=1+2>2", 1, "'>' before the '\\+'"),
+        ("x'=2^3^2", 64, "before the"),
+        ("x'=x\n# see \\cite\ninit x=3", 0.25, "line 3 is not read"),
+        ("x'=x\nx(0)=.5;", 0.25, "starts x at 0"),
+        ("x'=x\nconst a=1", 0.25, "no keyword 'const'"),
+        ("x'=x\ndata from a paper\ninit x=3", 0.25, "for 'done'"),
+    ],
+)
+def test_a_surprising_reading_is_followed_with_a_warning(tmp_path, text, wanted, message):
+    with pytest.warns(bf.BifurcationWarning, match=message):
+        assert rates(load(tmp_path, text)) == pytest.approx([wanted])
+
+
+def test_a_table_from_a_file(tmp_path):
+    (tmp_path / "line.tab").write_text("3\n0\n1\n4\n8\n2\n")
+    (tmp_path / "steps.tab").write_text("i3\n0\n1\n4\n8\n2\n")
+    model = load(tmp_path, "table f line.tab\ntable g steps.tab\nx'=f(x)\ny'=f(y+1)\nz'=g(z+.5)")
+    assert rates(model) == pytest.approx([6, -1, 8])
+
+
+def test_history_and_start_are_separate(tmp_path):
+    text = "x'=delay(x,1)+delay(y,1)+delay(z,1)\ny'=0\nz'=0\nx(0)=exp(t)\nz(0)=3\ninit x=2,y=5\n@ delay=1"
+    model = load(tmp_path, text)
+    assert (model.initial, model.history) == ({"x": 2, "y": 5, "z": 3}, {"x": "exp(t)", "y": 0})
+
+
+def test_global_lines_set_states_in_turn(tmp_path):
+    model = load(tmp_path, "par a=1\nx'=1\ny'=0\nglobal -1 {2-x} {a=7; x=a+y; y=2*x}\nglobal 0 t {y=3*a}")
+    assert model.to_dict()["events"] == [{"when": "(2-x)<=0", "set": {"x": "a+y", "y": "2*(a+y)", "a": "7"}}]
+    assert model.initial == {"y": "3*a"}
+
+
+def plain_part(tmp_path, model):
+    model.write(tmp_path / "m.ode")
+    assert bf.load_model(tmp_path / "m.ode") == model
+    text = (tmp_path / "m.ode").read_text(encoding="utf-8").partition("\ndone")[0]
+    assert max(map(len, text.split("\n"))) <= 1000
+    return load(tmp_path, text)
+
+
+def test_maps_families_and_long_formulas_are_written(tmp_path):
+    model = bf.Model(sets={"n": 40}, updates={"x[i in n]": "sum(floor(j*x[j] + i)/1.234567, j in n) - x[i](t - 1)"})
+    assert rates(plain_part(tmp_path, model)) == pytest.approx(rates(model))
+
+
+def test_events_and_histories_are_written(tmp_path):
+    words = {"equations": {"x": "-x(t - 1)", "y": "0"}, "initial": {"x": 2}, "history": {"x": "cos(t)"}}
+    plain = plain_part(tmp_path, bf.Model(**words, events=[{"when": "x < 1", "set": {"x": "2", "y": "x"}}]))
+    assert (plain.history, plain.initial["x"]) == ({"x": "cos(t)"}, 2)
+    assert plain.events[0]["set"] == {"x": "2", "y": "x"}
+    with pytest.raises(bf.ModelError, match="from one another"):
+        bf.Model(**words, events=[{"at": 1, "set": {"x": "y", "y": "x"}}]).write(tmp_path / "m.ode")
 
 
 def test_functions_that_multiply_out_of_bounds_are_refused(tmp_path):
@@ -116,9 +200,11 @@ PIECES = [
     "set ",
     "done",
     "#% ",
+    *("[1..2]", "[j]", "%", "global 1 ", "sum(0,1)of(", "i'", "shift(", "table f % 2 0 1 ", "special f=conv(", ";"),
 ]
 
 
+@pytest.mark.filterwarnings("ignore::bifurcation.errors.BifurcationWarning")
 @settings(max_examples=800)
 @given(st.lists(st.sampled_from(PIECES), max_size=14).map("".join), st.sampled_from(["", "y'=", "f(a)=", "x(0)="]))
 def test_fuzzed_text_is_a_model_or_a_model_error(tmp_path, text, start):
