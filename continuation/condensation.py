@@ -9,7 +9,40 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.dense import solve_augmented
 from continuation.lanes import LANES, triangulate
-from continuation.native import kernel, nested_kernel
+from continuation.native import inner_kernel, kernel, nested_kernel
+
+
+@inner_kernel
+def assemble(
+    derivative: Array,
+    widths: Array,
+    pulsed: Array,
+    u: Array,
+    units: Array,
+    outputs: Array,
+    slopes: Array,
+    residual: Array,
+    rates: Array,
+    jacobians: Array,
+    columns: Array,
+) -> None:
+    """Fill the last four, in the `units` of the states, from the field's `outputs` and `slopes` at each point."""
+    (points, n, width), degree = jacobians.shape, len(derivative)
+    period = u[points * n]
+    for k in range(points):
+        interval, point = k // degree, k % degree
+        for i in range(n):
+            inverse, increment = 1 / units[i], 0.0
+            for node in range(degree + 1):
+                row = interval * degree - 1 + node
+                increment += derivative[point, node] * u[(row if row >= 0 else points - 1) * n + i]
+            rates[k, i] = outputs[k, i] * inverse
+            residual[k, i] = increment * inverse - period * widths[interval] * rates[k, i]
+            for j in range(width):
+                jacobians[k, i, j] = period * inverse * slopes[k, i, j] * units[j]
+            columns[k, i, 0] = 0.0 if pulsed[interval] else -widths[interval] * rates[k, i]  # a jump takes no time
+            for j in range(1, columns.shape[2]):
+                columns[k, i, j] = -widths[interval] * period * inverse * slopes[k, i, width + j - 1]
 
 
 @nested_kernel

@@ -102,6 +102,11 @@ class Mesh:
         return (self.widths[:, None] * self.scheme.weights).ravel()
 
     @cached_property
+    def first_harmonic(self) -> Array:
+        """The weights that give the first Fourier coefficient."""
+        return self.weights * np.exp(-2j * np.pi * self.times)
+
+    @cached_property
     def rows(self) -> Array:
         """For each interval, the rows that hold its nodes."""
         return (self.degree * np.arange(len(self.widths))[:, None] + np.arange(-1, self.degree)) % len(self.times)

@@ -113,13 +113,19 @@ class Orbit:
         # A hair early, as an interval's last point is its right end, where the forcing may switch.
         return self.field.inputs(self.values(u), delayed, self.free(u), (self.mesh.times - _EARLY) * period)
 
-    def _evaluate(self, u: Array, z: Array) -> tuple[Array, Array]:
-        """The rates and their Jacobians at the inputs `z`, in scaled states."""
-        n = self.field.n
-        rates, jacobians = self.field.linearise_logged(z, self.logged)
+    def _assemble(self, u: Array, z: Array, lags: Any = None) -> Linearised:
+        """The equations, given the inputs `z` at the collocation points."""
+        field, mesh = self.field, self.mesh
+        outputs, slopes = field.linearise_logged(z, self.logged)
         if self.forcing is not None and self.forcing.pulses:
-            self._jump(u, z, rates[:, :n], jacobians[:, :n])
-        return rates[:, :n] / self.sizes, jacobians[:, :n] * self._ratios
+            self._jump(u, z, outputs[:, : field.n], slopes[:, : field.n])
+        shape, derivative = (len(z), field.n), mesh.scheme.derivative[1:]
+        residual, rates = np.empty(shape), np.empty(shape)
+        jacobians, columns = np.empty((*shape, field.n + field.delayed)), np.empty((*shape, self.extra))
+        condensation.assemble(
+            derivative, mesh.widths, mesh.pulsed, u, self._units, outputs, slopes, residual, rates, jacobians, columns
+        )
+        return Linearised(mesh, residual.ravel(), rates, jacobians, columns, lags)
 
     def _jump(self, u: Array, z: Array, rates: Array, jacobians: Array) -> None:
         """In each pulse's interval, put the constant rates that make the jump, and their derivatives by its start."""
@@ -134,22 +140,13 @@ class Orbit:
             jacobians[rows] = np.where(logged[:, None], slopes / after[:, None], slopes - own) / duration
 
     @cached_property
-    def _ratios(self) -> Array:
-        return np.concatenate([self.sizes, np.ones(len(self.field.free))])[self.field.spread] / self.sizes[:, None]
-
-    def _assemble(self, u: Array, rates: Array, jacobians: Array, lags: Any = None) -> Linearised:
-        mesh, period, width = self.mesh, self.period(u), self.field.n + self.field.delayed
-        residual = mesh.increments(self.values(u)) / self.sizes - period * self._widths * rates
-        columns = np.concatenate([rates[:, :, None], period * jacobians[:, :, width:]], axis=2)
-        if mesh.breaks:  # a jump does not grow with the period
-            columns[np.repeat(mesh.pulsed, mesh.degree), :, 0] = 0.0
-        return Linearised(
-            mesh, residual.ravel(), rates, period * jacobians[:, :, :width], -self._widths[:, :, None] * columns, lags
-        )
+    def _units(self) -> Array:
+        """The scale of each current and delayed state."""
+        return self.sizes[self.field.spread[: self.field.n + self.field.delayed]]
 
     def equations(self, u: Array) -> Linearised:
         """On this mesh and at these times, whatever the parameters do to them."""
-        return self._assemble(u, *self._evaluate(u, self._inputs(u, np.empty((1, 0)))))
+        return self._assemble(u, self._inputs(u, np.empty((1, 0))))
 
     def linearise(self, u: Array) -> Linearised:
         return _linearise(self, u.tobytes())

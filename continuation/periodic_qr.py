@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
@@ -47,7 +48,10 @@ def product_eigenvalues(matrices: Array, directions: Array) -> Product:
         if last - first > 1:
             part, top = slice(first, last), scales[first:last].max()
             graded = np.exp(scales[part, None] - top) * triangle[part, part]
-            values = np.linalg.eigvals(graded @ rotation[part, part])
+            real, imaginary, _, _, failed = lapack.dgeev(graded @ rotation[part, part], compute_vl=0, compute_vr=0)
+            if failed:
+                raise ConvergenceError("the multipliers did not converge")
+            values = real + 1j * imaginary
             values = values[np.argsort(-np.abs(values), kind="stable")]
             moduli = np.abs(values) + TINY
             logs[part], phases[part] = np.log(moduli) + top, values / moduli

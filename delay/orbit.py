@@ -70,7 +70,7 @@ class DelayOrbit(Orbit):
         outputs, gradients = field.linearise_steady(np.concatenate([np.ones(n), self.free(u)]))
         delays, width = outputs[n : n + field.delayed], n + field.delayed
         lags, past, slopes = self._past(u, delays)
-        at = self._assemble(u, *self._evaluate(u, self._inputs(u, past)), lags)
+        at = self._assemble(u, self._inputs(u, past), lags)
         # The delayed time s - delay/period moves with the period, and with any parameter in the delay.
         shifts = np.column_stack([delays / period**2, -gradients[n:width, width:] / period])
         moved = (at.jacobians[:, :, n:] * slopes[:, None, :]) @ shifts
@@ -102,8 +102,8 @@ class DelayOrbit(Orbit):
             outputs, gradients = field.linearise_logged(z, self.logged)
             delays = outputs[:, n:width] if depth == 1 else np.abs(outputs[:, n:width])
             lags, past, slopes = self._past(u, delays)
-        at = self._assemble(u, *self._evaluate(u, self._inputs(u, past)), lags)
-        units = np.where(logged, to_states(z[:, :width], logged), 1.0) * self.sizes[field.spread[:width]]
+        at = self._assemble(u, self._inputs(u, past), lags)
+        units = np.where(logged, to_states(z[:, :width], logged), 1.0) * self._units
         pulls = -slopes[:, :, None] / period * gradients[:, n:width]  # on each y, by way of its delay
         pulls[:, :, :width] *= units[:, None, :]
         by_past = at.jacobians[:, :, n:]

@@ -14,7 +14,7 @@ from continuation.arrays import Array
 from continuation.crossings import MultiplierSystem
 from continuation.errors import ConvergenceError
 from continuation.floquet import Floquet
-from continuation.mesh import MOST_INTERVALS, Mesh
+from continuation.mesh import FEWEST_INTERVALS, MOST_INTERVALS, Mesh
 from continuation.orbit import Orbit
 from continuation.scales import Ruler
 from continuation.system import (
@@ -30,6 +30,7 @@ from continuation.tolerances import TINY
 MESH_TOLERANCE = 2e-7  # of each state's amplitude; for a log coordinate, of the state's own value
 _RESOLVED = 3.0  # the largest |eigenvalue| * interval for a mode that does not die within one period
 _ROUGH = 1e-5  # what a growth rate's highest term may add to one interval; the quadrature errs by about its square
+_WASTEFUL = 0.6  # a mesh is replaced if this share of its intervals would do
 _AIM = 0.03  # a new mesh aims this far below the tolerance, so that it lasts for a few steps
 _QUIET = 1e-2  # of the widest swing; a state that moves less is resolved only as finely as this
 _LEAST_SPAN = 1e-4  # of a state's size; the same for a cycle that is small in all states
@@ -138,7 +139,7 @@ class CollocationSystem(MultiplierSystem):
     def errors(self, node: Node) -> Array:
         """Each interval's estimated relative error."""
         orbit, values = self.orbit, self.orbit.values(node.u)
-        spans = np.ptp(values, axis=0) / orbit.sizes
+        spans = (values.max(axis=0) - values.min(axis=0)) / orbit.sizes
         spans = np.maximum(spans, max(_QUIET * spans.max(), _LEAST_SPAN)) * orbit.sizes
         return (orbit.mesh.errors(values) / np.where(orbit.logged, np.minimum(spans, 2.0), spans)).max(axis=1)
 
@@ -186,8 +187,10 @@ class CollocationSystem(MultiplierSystem):
         for attempt in range(8):
             system = node.system
             excess, mesh = system.excess(node), system.orbit.mesh
+            if attempt == 0 and excess.max() <= 1 and len(mesh.widths) * _WASTEFUL <= FEWEST_INTERVALS:
+                break
             finer = mesh.adapted(excess / _AIM)
-            wasteful = attempt == 0 and len(finer.widths) < 0.6 * len(mesh.widths)
+            wasteful = attempt == 0 and len(finer.widths) < _WASTEFUL * len(mesh.widths)
             if not wasteful and (excess.max() <= 1 or (attempt > 1 and len(mesh.widths) >= MOST_INTERVALS)):
                 break
             node = system.remeshed(node, finer, fixed, tolerance)

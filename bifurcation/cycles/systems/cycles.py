@@ -58,10 +58,12 @@ class CycleSystem(CollocationSystem):
     least_amplitude = SMALL_AMPLITUDE
     turns = 0  # the forcing periods in one period
     ends_at_rest = True  # whether to stop once nothing but the period changes
+    _measured: tuple[Array, tuple[float, float]] | None = None  # the last amplitude, by its node's tangent
     _since: tuple[float, Array] | None = None  # the period when the parameters and extremes last moved, and those
 
     def centre(self, orbit: Orbit, u: Array) -> None:
         super().centre(orbit, u)
+        self._measured = None
         values, free = orbit.values(u), orbit.free(u)
         extremes = np.array([values.min(axis=0), values.max(axis=0)])
         now = np.concatenate([free, extremes.ravel()])
@@ -86,7 +88,9 @@ class CycleSystem(CollocationSystem):
 
     def amplitude(self, node: Node) -> tuple[float, float]:
         """The scaled amplitude, and its rate of change along the branch."""
-        return self._size(self.oscillation(node.u), node)
+        if self._measured is None or self._measured[0] is not node.tangent:
+            self._measured = node.tangent, self._size(self.oscillation(node.u), node)
+        return self._measured[1]
 
     def _size(self, part: Array, node: Node) -> tuple[float, float]:
         size = self.norm(part)
@@ -102,11 +106,15 @@ class CycleSystem(CollocationSystem):
 
     def asymmetry(self, node: Node) -> tuple[float, float]:
         """How far the cycle is from two turns of a shorter one, and the rate of that; infinite where it is not near."""
-        if self.turns % 2 == 0:
-            size, rate = self._size(self.orbit.join(self._shifted(node.u, 2) / -2, np.zeros(self.orbit.extra)), node)
-            if size < 0.5 * self.norm(self.oscillation(node.u)):
-                return size, rate
-        return math.inf, 0.0
+        if self.turns % 2:
+            return math.inf, 0.0
+        # Two equal turns have no first harmonic, and that is quicker to see.
+        mesh, amplitude = self.orbit.mesh, self.amplitude(node)[0]
+        harmonic = mesh.first_harmonic @ self.orbit.values(node.u) / self.orbit.sizes
+        if np.abs(harmonic).max() > 0.3 * amplitude * max(1.0, len(harmonic) / 3) ** 0.5:
+            return math.inf, 0.0
+        size, rate = self._size(self.orbit.join(self._shifted(node.u, 2) / -2, np.zeros(self.orbit.extra)), node)
+        return (size, rate) if size < 0.5 * amplitude else (math.inf, 0.0)
 
     def largest_step(self, node: Node) -> float:
         """Branches cross where the amplitude or the asymmetry vanishes, so such a place is only crept up on."""
