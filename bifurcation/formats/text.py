@@ -16,17 +16,28 @@ _MARKS = (
 )
 
 
-def read_text(path: FilePath) -> str:
-    """Decode UTF-8, UTF-16 or Windows-1252, and make every line end a newline."""
+def read_bytes(path: FilePath, most: int) -> bytes:
+    data = bytearray()
     try:
         with open(path, "rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
-    except OSError as error:
-        raise ModelError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > limits.FILE_BYTES:
-        raise ModelError(f"{path} is larger than {limits.FILE_BYTES:,} bytes, which is the limit")
-    if max(data.count(b"\n"), data.count(b"\r")) > limits.FILE_LINES:
-        raise ModelError(f"{path} has more than {limits.FILE_LINES:,} lines, which is the limit")
+            size = os.fstat(file.fileno()).st_size  # of a pipe it is 0
+            while max(size, len(data)) <= most and (part := file.read(2**20)):
+                data += part
+    except (OSError, ValueError) as error:
+        raise ModelError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if max(size, len(data)) > most:
+        raise ModelError(f"{path} is larger than {most:,} bytes, which is the limit")
+    return bytes(data)
+
+
+def read_text(path: FilePath) -> str:
+    return decoded(read_bytes(path, limits.FILE_BYTES), path, limits.FILE_LINES)
+
+
+def decoded(data: bytes, path: FilePath, most_lines: int) -> str:
+    """Decode UTF-8, UTF-16 or Windows-1252, and make every line end a newline."""
+    if max(data.count(b"\n"), data.count(b"\r")) > most_lines:
+        raise ModelError(f"{path} has more than {most_lines:,} lines, which is the limit")
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data:  # UTF-16 with no mark: the high bytes of plain letters are zero
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from bifurcation.errors import StorageError
+from bifurcation.formats.observations import Observations
 from bifurcation.formats.toml import read_toml
 from bifurcation.language.names import Names
 from bifurcation.model.model import Model
@@ -57,6 +58,10 @@ class Writer:
                 parent.create_dataset(name, data=stored).attrs["type"] = type(value).__name__
         elif isinstance(value, Message):
             parent.create_dataset(name, data=str(value), dtype=_TEXT).attrs["outcome"] = value.code
+        elif isinstance(value, Observations):
+            group = self._group(parent, name, "Observations", {})
+            for key, member in zip(("columns", "time_unit", "remarks", "headers"), value.__reduce__()[1], strict=True):
+                self.write(group, key, member)
         elif isinstance(value, Mapping):
             if not all(isinstance(key, str) and key for key in value):
                 raise StorageError(f"cannot save '{name}': the keys of a mapping must be non-empty text")
@@ -139,6 +144,8 @@ class Reader:
         members = {unquote(key): self.read(item, key) for key in item}
         if kind == "mapping":
             return Names(members)
+        if kind == "Observations":
+            return Observations(**members)
         if kind in _COLLECTIONS:
             return _COLLECTIONS[kind](members[str(k)] for k in range(len(members)))
         return _restored(name, kind, members)

@@ -46,7 +46,7 @@ def test_gaps_are_nan(tmp_path):
         ("t,x\n1,2\n2,0,5", "line 3 has 3 cells", None),
         ("t;x\n1;2.5\n2;0,5", "one decimal mark", None),
         ("t,x\n1,2\n2,many", "line 3.*not a number", None),
-        ("t,x\n1,2\nTotal,2", "line 3.*not a number", None),
+        ("t,x\n1,2\nTuesday,2", "line 3.*not a number", None),
         ("t,x,X\n1,2,3", "two columns", None),
         ("1,2\n3,4", "no header", None),
         ("date,x\n42813,1", "number for a date", None),
