@@ -6,6 +6,8 @@ from .cycles.search import find_cycle as find_cycle
 from .diagrams.curves import continue_curve as continue_curve
 from .diagrams.diagram import Diagram as Diagram
 from .diagrams.diagram import diagram as diagram
+from .diagrams.portrait import Portrait as Portrait
+from .diagrams.portrait import portrait as portrait
 from .diagrams.threshold import Threshold as Threshold
 from .diagrams.threshold import threshold as threshold
 from .dynamics.simulation import simulate as simulate

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from bifurcation.cycles.audit import distinct_points
 from bifurcation.cycles.branches import cycles_of_hopf_points
 from bifurcation.diagrams.explorer import PROBES, Explorer
+from bifurcation.diagrams.forced import SUBHARMONICS, forced_diagram_of
 from bifurcation.diagrams.overlay import bistable_ranges, branch_table, plot_diagram
-from bifurcation.errors import ConvergenceError, announce
+from bifurcation.errors import ConvergenceError, ModelError, announce
 from bifurcation.language.names import Names
-from bifurcation.model.arguments import require_autonomous, state_bounds
+from bifurcation.model.arguments import require_autonomous, require_model, state_bounds
 from bifurcation.model.compiled import with_totals
 from bifurcation.model.model import Model
 from bifurcation.model.resolution import resolved
@@ -73,14 +75,35 @@ class Diagram(Result):
 
 
 @numerical
-def diagram(model: Model, vary: Ranges, bounds: Ranges | None = None, cycles: bool = False) -> Diagram:
+def diagram(
+    model: Model,
+    vary: Ranges,
+    bounds: Ranges | None = None,
+    cycles: bool = False,
+    *,
+    subharmonics: int = SUBHARMONICS,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Diagram:
     """Every feasible branch of equilibria, each once; with `cycles`, also those of every Hopf point.
 
-    Branches are picked up at branch points, and by a search for equilibria at several values across the range.
+    Branches are picked up at branch points, and by a search for equilibria at several values across the range. A
+    forced model gives its periodic responses instead, up to `subharmonics` forcing periods; the keywords are for those.
     """
-    require_autonomous(model)
-    varied, walls = Vary.parse(model, vary, 1), state_bounds(model, bounds)
-    found = noted(*resolved(model, lambda m: diagram_of(m, varied, walls, cycles), lambda d: telling_rows(d.branches)))
+    require_model(model)
+    if model.forcing_period is not None:
+        if bounds:
+            raise ModelError("bounds are for equilibria; a forced model has periodic responses")
+        varied = Vary.parse(model, vary, 1)
+        branches, points, notes, values = forced_diagram_of(model, varied, subharmonics, seed, workers, progress)
+        settings = Names({**branches[0].settings, "subharmonics": subharmonics, "seed": seed, "searched_at": values})
+        found = Diagram(model, Names(varied), tuple(branches), tuple(points), settings, tuple(notes))
+    else:
+        require_autonomous(model)
+        varied, walls = Vary.parse(model, vary, 1), state_bounds(model, bounds)
+        compute = partial(diagram_of, vary=varied, bounds=walls, cycles=cycles)
+        found = noted(*resolved(model, compute, lambda result: telling_rows(result.branches)))
     announce(found.notes)
     return found
 

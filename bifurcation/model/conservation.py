@@ -120,14 +120,17 @@ class _Reader:
         return sorted(states, key=lambda state: (state not in stocks, not infected[state], sizes[state], -state))
 
     def _is_compartment(self, state: int, others: list[int]) -> bool:
-        """Whether a total gives the value of a passive state, as of R in a closed SIR model. The sum of S and the
-        cases so far is constant too, but it holds no infected, and so is no population."""
-        infected = self.structure.infected
-        return any(
-            law.pivot == state
-            and (not infected.any() or ((law.coefficients >= 0).all() and law.coefficients @ infected))
-            for law in self._laws(LawKind.TOTAL, [*others, state])
-        )
+        """Whether a total gives the value of a passive state, as of R in a closed SIR model.
+
+        In an epidemic, that total must count everyone, and each alike whatever the rates: the sum of S and the cases
+        so far is constant too, and so is some weighted sum with the deaths.
+        """
+        infected = np.flatnonzero(self.structure.infected[: self.structure.visible])
+        law = next((law for law in self._laws(LawKind.TOTAL, [*others, state]) if law.pivot == state), None)
+        if law is None or not len(infected):
+            return law is not None
+        plain = all(weight.operation == "constant" and weight.data > 0 for weight in law.weights.values())
+        return plain and bool(law.coefficients[infected].all())
 
     def _stock(self, state: int) -> Law | None:
         own = self.terms.cancelled[state]

@@ -1,6 +1,6 @@
 """Diagrams, curves and thresholds."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,6 +19,9 @@ def diagram(
     bounds: Annotated[
         list[str] | None, typer.Option(metavar="STATE=LOW:HIGH", help="Keep a state within bounds.")
     ] = None,
+    subharmonics: Annotated[int | None, typer.Option(help="Of a forced model: the most forcing periods.")] = None,
+    seed: Annotated[int, typer.Option(help="Of the search for those.")] = 0,
+    workers: Annotated[int | None, typer.Option(help="How many cores it uses; all by default.")] = None,
     settings: Settings = None,
     out: Out = None,
     plot: Plot = None,
@@ -29,9 +32,9 @@ def diagram(
 ) -> None:
     """Follow every branch in one parameter."""
     target = Output(out, plot, json)
-    found = bf.diagram(
-        options.model_of(model, settings), options.ranges_of(vary), options.ranges_of(bounds, "--bounds"), cycles
-    )
+    loaded, walls = options.model_of(model, settings), options.ranges_of(bounds, "--bounds")
+    forced: dict[str, Any] = {} if subharmonics is None else {"subharmonics": subharmonics}
+    found = bf.diagram(loaded, options.ranges_of(vary), walls, cycles, seed=seed, workers=workers, **forced)
     target.deliver({"diagram": found}, x=x, y=y, log=log)
 
 
