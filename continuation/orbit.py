@@ -5,6 +5,7 @@ The unknowns u are the values at the collocation points, the period, and the fre
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -17,10 +18,13 @@ from continuation.arrays import Array
 from continuation.errors import ConvergenceError
 from continuation.field import Field
 from continuation.floquet import Floquet
+from continuation.logs import to_states
 from continuation.mesh import Mesh
 from continuation.multipliers import ordinary_multipliers
+from continuation.tolerances import TINY
 
 _EARLY = 1e-11  # of the period; more than the error of a mesh's break, and less than any other
+_FADING = 50.0  # e-folds in one period, for states whose multipliers are not wanted
 _MEETING = 1e-2  # relative; two multipliers this near may each err by the square root of the mesh's error
 _DIFFERENCE = 1e-6  # of a parameter; a central quotient over it keeps ten digits
 
@@ -28,6 +32,7 @@ _DIFFERENCE = 1e-6  # of a parameter; a central quotient over it keeps ten digit
 class Linearised(NamedTuple):
     """The equations at one u, in scaled states."""
 
+    u: Array
     mesh: Mesh
     residual: Array
     rates: Array
@@ -46,6 +51,13 @@ class Forcing(NamedTuple):
     pulses: tuple[Field, ...] = ()  # for each pulse of the mesh, a field whose rates are the states after it
 
 
+class Laws(NamedTuple):
+    """Sums of states that an ODE keeps, each of which fixes one state."""
+
+    fixed: Array
+    weights: Callable[[Array], Array]  # a row for each sum, given the free parameters
+
+
 @dataclass(frozen=True, eq=False)
 class Orbit:
     field: Field
@@ -53,6 +65,7 @@ class Orbit:
     logged: Array
     sizes: Array  # the scale of each coordinate
     forcing: Forcing | None = None
+    laws: Laws | None = None  # if given, they are all that the field restrains
 
     @property
     def forced(self) -> bool:
@@ -125,7 +138,7 @@ class Orbit:
         condensation.assemble(
             derivative, mesh.widths, mesh.pulsed, u, self._units, outputs, slopes, residual, rates, jacobians, columns
         )
-        return Linearised(mesh, residual.ravel(), rates, jacobians, columns, lags)
+        return Linearised(u, mesh, residual.ravel(), rates, jacobians, columns, lags)
 
     def _jump(self, u: Array, z: Array, rates: Array, jacobians: Array) -> None:
         """In each pulse's interval, put the constant rates that make the jump, and their derivatives by its start."""
@@ -169,18 +182,35 @@ class Orbit:
         derivative = mesh.scheme.derivative[1:]
         return condensation.solve_periodic(derivative, mesh.widths, mesh.pulsed, at.jacobians, columns, borders, right)
 
-    def floquet(self, at: Linearised, period: float) -> Floquet:
-        if not np.isfinite(at.jacobians).all():
+    def floquet(self, at: Linearised) -> Floquet:
+        if not math.isfinite(at.jacobians.sum()):
             raise ConvergenceError("the Jacobian is not finite")
-        found = self._multipliers(at)
+        found = self._multipliers(at if self.laws is None else self._on_level(at, self.laws), not self.forced)
         multipliers = found.multipliers
-        for root in self.field.artificial:
-            multipliers = without(multipliers, np.exp(root * period))
+        for root in self.field.artificial if self.laws is None else ():
+            multipliers = without(multipliers, np.exp(root * self.period(at.u)))
         order = np.lexsort((-multipliers.imag, -np.abs(multipliers)))
         return found._replace(multipliers=multipliers[order])
 
-    def _multipliers(self, at: Linearised) -> Floquet:
-        return ordinary_multipliers(at.mesh, at.jacobians, None if self.forced else at.rates)
+    def _on_level(self, at: Linearised, laws: Laws) -> Linearised:
+        """For the perturbations that keep the laws. A restraint would let errors leak off the level and back."""
+        weights, others = laws.weights(self.free(at.u)), np.delete(np.arange(self.field.n), laws.fixed)
+        units = np.where(self.logged, to_states(self.values(at.u), self.logged) + TINY, 1.0) * self.sizes
+        follow = -np.linalg.solve(weights[:, laws.fixed], weights[:, others]) * units[:, None, others]
+        rows = at.jacobians[:, others]
+        jacobians = rows[:, :, others] + (rows[:, :, laws.fixed] / units[:, None, laws.fixed]) @ follow
+        return at._replace(jacobians=jacobians, rates=at.rates[:, others])
+
+    def multipliers_within(self, at: Linearised, kept: Array) -> Array:
+        """Of the `kept` states alone, which must not hold the trivial multiplier. The others are made to fade fast."""
+        inside = np.outer(kept, kept[self.field.spread[: at.jacobians.shape[2]]])
+        jacobians = at.jacobians * inside - _FADING * np.eye(*inside.shape) * ~kept[:, None]
+        if not math.isfinite(jacobians.sum()):
+            raise ConvergenceError("the Jacobian is not finite")
+        return self._multipliers(at._replace(jacobians=jacobians), False).multipliers
+
+    def _multipliers(self, at: Linearised, trivial: bool) -> Floquet:
+        return ordinary_multipliers(at.mesh, at.jacobians, at.rates if trivial else None)
 
 
 def without(multipliers: Array, known: float) -> Array:

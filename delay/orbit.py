@@ -20,7 +20,7 @@ from continuation.field import Field
 from continuation.floquet import Floquet
 from continuation.logs import to_states
 from continuation.mesh import SAME_TIME, Mesh
-from continuation.orbit import Forcing, Linearised, Orbit
+from continuation.orbit import Forcing, Laws, Linearised, Orbit
 from continuation.tolerances import PRODUCT_ROUNDING, TINY
 from delay.pseudospectral import eigenvalues
 
@@ -156,7 +156,7 @@ class DelayOrbit(Orbit):
         weighted = np.vstack([right[:size], _BORDER_WEIGHT * right[size:]])
         return factors.solve(weighted).T, float(sign), float(np.log(np.abs(pivots)).sum())
 
-    def _multipliers(self, at: Linearised) -> Floquet:
+    def _multipliers(self, at: Linearised, trivial: bool) -> Floquet:
         """The monodromy operator acts on the state at time 0 and the history of the delayed states alone."""
         row, node, state, value = self._entries(at)
         n, size, count = self.field.n, len(at.residual), len(self.mesh.times)
@@ -177,11 +177,11 @@ class DelayOrbit(Orbit):
         def advance(past: Array) -> Array:
             return np.concatenate([past, -factors.solve(coupling @ past)])[later]
 
-        flow = np.zeros(history) if self.forced else at.rates[(own_node - 1) % count, own_state]
+        flow = at.rates[(own_node - 1) % count, own_state] * trivial
         flow /= np.linalg.norm(flow) + TINY
         if history <= _DENSE_HISTORY:
             operator = advance(np.eye(history))
-            multipliers = eigenvalues(operator if self.forced else _across(operator, flow))
+            multipliers = eigenvalues(_across(operator, flow) if trivial else operator)
         else:
             multipliers = _leading(lambda past: (image := advance(past)) - flow * (flow @ image), history)
         multipliers = multipliers[np.argsort(-np.abs(multipliers))]
@@ -189,15 +189,17 @@ class DelayOrbit(Orbit):
         cut = min(0.3, moduli[min(n + _KEPT_MULTIPLIERS, len(moduli)) - 1]) if len(moduli) else 0.0
         return Floquet(
             multipliers[moduli >= cut],
-            np.nan if self.forced else float(np.nan_to_num(flow @ advance(flow))),
+            float(np.nan_to_num(flow @ advance(flow))) if trivial else np.nan,
             _MULTIPLIER_NOISE + PRODUCT_ROUNDING * moduli.max(initial=0.0),
         )
 
 
-def orbit_of(field: Field, mesh: Mesh, logged: Array, forcing: Forcing | None, varying: bool = False) -> Orbit:
+def orbit_of(
+    field: Field, mesh: Mesh, logged: Array, forcing: Forcing | None, varying: bool = False, laws: Laws | None = None
+) -> Orbit:
     if field.delayed:
-        return DelayOrbit(field, mesh, logged, np.ones(field.n), forcing, varying)
-    return Orbit(field, mesh, logged, np.ones(field.n), forcing)
+        return DelayOrbit(field, mesh, logged, np.ones(field.n), forcing, varying=varying)
+    return Orbit(field, mesh, logged, np.ones(field.n), forcing, laws)
 
 
 def _across(matrix: Array, direction: Array) -> Array:

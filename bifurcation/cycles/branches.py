@@ -19,7 +19,7 @@ from bifurcation.cycles.junctions import (
     leave,
     point_as_cycle,
 )
-from bifurcation.cycles.orbits import PERIOD, CycleList, cycle_system, system_of_cycle
+from bifurcation.cycles.orbits import PERIOD, CycleList, cycle_system, most_steps, system_of_cycle
 from bifurcation.cycles.systems.cycles import CycleEnd, CycleSystem
 from bifurcation.cycles.timing import require_cyclic
 from bifurcation.errors import ConvergenceError, ModelError, announce
@@ -37,7 +37,6 @@ from continuation.system import Ending, Node, correct, first_node
 from continuation.tolerances import SAME_POINT, ZERO_STATE
 
 PERIOD_GROWTH = 50  # the default max_period, as a multiple of the starting period
-MAX_STEPS = 1500
 _HOPF_KINDS = (Kind.HOPF, Kind.GENERALIZED_HOPF)
 _STANDS_STILL = 1e-7  # of the range; the follower's tolerance
 _ENTERS = 1e-8  # of the null vector's size; above the error of the bordered solve
@@ -86,7 +85,9 @@ def cycle_branch(start: SpecialPoint | Cycle, vary: Vary, max_period: float | No
         cycle = start if isinstance(start, Cycle) else start.cycle
         assert cycle is not None
         system, u = system_of_cycle(systems, replace(cycle, model=start.model), vary, max_period)
-        rows = CycleList(follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS), start.model, vary)
+        rows = CycleList(
+            follow_both_ways(system.renew(first_node(system, u)), most_steps(start.model)), start.model, vary
+        )
     for end in (0, -1):
         ending = rows.ends[end]
         if ending.kind is CycleEnd.AT_HOPF:
@@ -120,7 +121,7 @@ def _outside_range(start: SpecialPoint) -> ConvergenceError:
 def _one_way(start: SpecialPoint, vary: Vary, node: Node | None, origin: CycleEnd) -> CycleList:
     if node is None:
         raise _outside_range(start)
-    path = follow(node, MAX_STEPS)
+    path = follow(node, most_steps(start.model))
     return CycleList(Path(path.nodes, path.events, (Ending(origin), *path.ends)), start.model, vary)
 
 

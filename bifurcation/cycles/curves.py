@@ -1,4 +1,4 @@
-"""Curves of folds of cycles, period doublings and torus points in two parameters."""
+"""Curves of folds of cycles, period doublings, torus points and invasions in two parameters."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurcation.cycles.branches import MAX_STEPS, PERIOD_GROWTH
+from bifurcation.cycles.branches import PERIOD_GROWTH
 from bifurcation.cycles.junctions import close_on_hopf_curve, hopf_start, leave, point_as_cycle
-from bifurcation.cycles.orbits import CycleList, system_of_cycle
+from bifurcation.cycles.orbits import CycleList, most_steps, system_of_cycle
 from bifurcation.cycles.systems.curves import CycleCurveSystem
 from bifurcation.cycles.systems.cycles import CycleEnd
+from bifurcation.cycles.timing import require_cyclic
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.model.vary import Vary
 from bifurcation.steady.branch import Branch
@@ -25,8 +26,7 @@ _FIRST_AMPLITUDES = (0.05, 0.015, 0.15, 0.005)  # the multiplier senses the fold
 
 
 def continue_cycle_curve(point: SpecialPoint, vary: Vary) -> Branch:
-    if point.kind == Kind.CYCLE_BRANCH_POINT:
-        raise ModelError("a branch point of cycles cannot be continued; folds, period doublings and torus points can")
+    require_cyclic(point.model)
     point = replace(point, model=vary.holding(point.model))
     max_period = PERIOD_GROWTH * float(point.period or 0.0)
     if point.cycle is None:
@@ -37,12 +37,17 @@ def continue_cycle_curve(point: SpecialPoint, vary: Vary) -> Branch:
         node = leave(system.defining("cycle_fold", across), u, wave, _FIRST_AMPLITUDES)
         if node is None:
             raise ConvergenceError("the fold of cycles leaves this point outside the ranges; widen them")
-        path = follow(node, MAX_STEPS)
+        path = follow(node, most_steps(point.model))
         path = Path(path.nodes, path.events, (Ending(CycleEnd.FROM_GENERALIZED_HOPF), *path.ends))
     else:
         system, u = system_of_cycle(CycleCurveSystem, replace(point.cycle, model=point.model), vary, max_period)
+        if point.kind == Kind.CYCLE_BRANCH_POINT and not system.is_invaded(u):
+            raise ModelError(
+                "a branch point of cycles can be continued only where an absent state invades the cycle; "
+                "folds, period doublings and torus points always can"
+            )
         system.defining(str(point.kind), np.zeros(len(u))).face_steepest(u)
-        path = follow_both_ways(system.renew(first_node(system, u)), MAX_STEPS)
+        path = follow_both_ways(system.renew(first_node(system, u)), most_steps(point.model))
     rows = CycleList(path, point.model, vary)
     rows.cycles = [replace(cycle, stable=False) for cycle in rows.cycles]
     stable = [node.system.otherwise_stable(node) for node in path.nodes]

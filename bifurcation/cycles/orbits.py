@@ -15,6 +15,7 @@ from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.cycles.timing import emptied, forcing_of, pulse_fields, turns_of
 from bifurcation.language.names import Names
 from bifurcation.model.compiled import exact_field, field_of
+from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model, moved, state_names
 from bifurcation.model.sizes import invariant_zeros, sizes_at
 from bifurcation.model.vary import Vary
@@ -27,6 +28,7 @@ from continuation.floquet import Floquet
 from continuation.follower import Path
 from continuation.logs import to_states
 from continuation.mesh import DEGREE, Mesh
+from continuation.orbit import Laws
 from continuation.scales import Ruler
 from continuation.system import Event, Limit, Node
 from continuation.tolerances import TINY
@@ -54,7 +56,7 @@ def cycle_system(
         values = values if np.array_equal(mesh.edges, broken.edges) else mesh.interpolate(values, broken.times)
         mesh, plain = broken, logged & emptied(model, vary, to_states(values.max(axis=0), logged) + TINY)
         values, logged = to_states(values, plain), logged & ~plain
-    orbit = orbit_of(field, mesh, logged, forcing, model.structure.state_dependent)
+    orbit = orbit_of(field, mesh, logged, forcing, model.structure.state_dependent, _laws(model, vary))
     u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
     largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), TINY * logged)
     sizes = sizes_at(model, field, largest, vary)
@@ -63,6 +65,25 @@ def cycle_system(
     system = kind(orbit, u, ruler, limits, state_names(model), absent_states(model, vary, largest, sizes))
     system.turns = turns_of(model, period) if forcing else 0
     return system, u
+
+
+def _laws(model: Model, vary: Vary) -> Laws | None:
+    """The totals, and the counters, which are held too."""
+    laws, counters = invariants_of(model, list(vary))
+    fixed = np.array([*(law.pivot for law in laws), *np.flatnonzero(counters)], dtype=int)
+    if not len(fixed):
+        return None
+    places = [(row, state) for row, law in enumerate(laws) for state in law.weights]
+    nodes = [node for law in laws for node in law.weights.values()]
+
+    def weights(free: Array) -> Array:
+        rows, parameters = np.eye(len(counters))[fixed], model.numeric.values.copy()
+        parameters[model.numeric.indices(list(vary))] = free
+        for place, value in zip(places, model.structure.evaluate(nodes, parameters), strict=True):
+            rows[place] = value
+        return rows
+
+    return Laws(fixed, weights)
 
 
 def absent_states(model: Model, vary: Vary, x: Array, sizes: Array) -> Array:
@@ -146,6 +167,11 @@ def cycle_point(event: Event, cycle: Cycle, vary: Sequence[str]) -> SpecialPoint
     )
 
 
+def most_steps(model: Model) -> int:
+    """A steep front may move by only its own width in a step. The steps of a delay equation cost more."""
+    return 1500 if model.structure.delayed else 5000
+
+
 class CycleList:
     """The cycles of a path, to which the points at its ends can be added before it becomes a `Branch`."""
 
@@ -192,7 +218,15 @@ class CycleList:
             points=tuple(point for _, point in self.points),
             point_rows=np.array([row for row, _ in self.points], dtype=int),
             ends=tuple(end.reason for end in self.ends),
-            settings=Names({**SETTINGS, "degree": DEGREE, "mesh_tolerance": MESH_TOLERANCE, "max_period": max_period}),
+            settings=Names(
+                {
+                    **SETTINGS,
+                    "degree": DEGREE,
+                    "mesh_tolerance": MESH_TOLERANCE,
+                    "max_period": max_period,
+                    "max_steps": most_steps(model),
+                }
+            ),
             cycles=tuple(cycles),
             notes=tuple(notes),
         )

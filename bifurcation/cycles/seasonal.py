@@ -8,6 +8,7 @@ Guernaoui, The epidemic threshold of vector-borne diseases with seasonality). Pu
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -32,7 +33,7 @@ from bifurcation.model.model import Model, state_names
 from bifurcation.model.vary import Vary
 from bifurcation.steady.search import Search
 from continuation.arrays import Array
-from continuation.orbit import Linearised, Orbit
+from continuation.orbit import Linearised, Orbit, without
 from continuation.segment import zero_between
 from continuation.tolerances import TINY
 from delay.orbit import orbit_of
@@ -40,7 +41,6 @@ from delay.orbit import orbit_of
 _TOLERANCE = 1e-9  # relative change of R0 when the mesh is halved
 _FINEST_MESH = 1500
 _LOG_TOLERANCE = 1e-13  # of the bracket; far below the mesh's error
-_FADING = 50.0  # e-folds in one period, for the states whose multipliers are not wanted
 _NEUTRAL = 1e-6  # a multiplier no further above 1 is 1, as that of a state that nothing restores
 _CANCELS = 1e-12  # of an equation's terms; rounding
 _ASIDE = 0.01  # of a state's size; the way off an unstable disease-free cycle
@@ -72,21 +72,12 @@ def disease_free_cycle(model: Model) -> Cycle:
         if any(cycle.maximum[name] != 0 for name in model.infected):
             raise ModelError(f"{model.name} has no disease-free cycle (van den Driessche-Watmough condition A4)")
         system, u = system_of_cycle(CycleSystem, cycle, Vary())
-        at = system.orbit.linearise(u)
         # The restraints put every artificial multiplier inside the circle or on it.
-        orbit = replace(system.orbit, field=replace(system.orbit.field, artificial=np.empty(0)))
-        if model.disease_free or np.abs(_multipliers(orbit, at, at.jacobians, ~infected)).max() < 1 + _NEUTRAL:
+        multipliers = system.orbit.multipliers_within(system.orbit.linearise(u), ~infected)
+        if model.disease_free or np.abs(multipliers).max() < 1 + _NEUTRAL:
             return cycle
         x = np.where(infected, 0.0, search.initial + _ASIDE * search.sizes * (search.initial == 0))
     raise violation("A5", "no disease-free cycle of the forcing period was found that is stable without infection")
-
-
-def _multipliers(orbit: Orbit, at: Linearised, jacobians: Array, kept: Array) -> Array:
-    """Of the `kept` states alone. The others are cut loose and made to fade fast."""
-    inside = np.outer(kept, kept[orbit.field.spread])
-    fading = np.eye(*inside.shape) * ~kept[:, None] * _FADING
-    period = float(orbit.forcing.period(np.empty(0))) if orbit.forcing else 0.0
-    return orbit.floquet(at._replace(jacobians=jacobians * inside - fading), period).multipliers
 
 
 def _with_outflows(model: Model, new: Array, whole: Array) -> Array:
@@ -123,11 +114,11 @@ def _on_mesh(model: Model, orbit: Orbit, u: Array, guess: float) -> float:
     if guess == 0:
         return 0.0
     infections = _with_outflows(model, infections, whole.jacobians * inside * flowing)
-    linear = replace(linear, field=replace(linear.field, artificial=roots))
 
     def growth(log_r0: float) -> float:
         jacobians = whole.jacobians + infections * np.expm1(-log_r0)
-        return float(np.log(np.abs(_multipliers(linear, whole, jacobians, infected)[0]) + TINY))
+        multipliers = linear.multipliers_within(whole._replace(jacobians=jacobians), infected)
+        return float(np.log(np.abs(reduce(without, np.exp(roots * orbit.period(u)), multipliers)).max(initial=TINY)))
 
     for width in 1e-4 * 5.0 ** np.arange(9):
         low, high = np.log(guess) - width, np.log(guess) + width

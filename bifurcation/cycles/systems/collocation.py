@@ -129,7 +129,7 @@ class CollocationSystem(MultiplierSystem):
         return node
 
     def floquet(self, u: Array) -> Floquet:
-        return self.orbit.floquet(self.orbit.linearise(u), self.orbit.period(u))
+        return self.orbit.floquet(self.orbit.linearise(u))
 
     def floquet_of(self, node: Node) -> Floquet:
         if node.known.floquet is None:
