@@ -6,16 +6,29 @@ Its outputs are: n rates, the d delays (one for each delayed state), and the gua
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuation.arrays import Array
 from continuation.logs import exponentiate
 from continuation.native import call, inner_kernel, kernel, nested_kernel
+
+MODEL_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+LARGE = 150  # states; beyond it, factors and a few roots are cheaper than inverses and whole spectra
+SPARSE = 0.06  # of a Jacobian's entries
+
+
+class Entries(NamedTuple):
+    """Those of the rates' Jacobian at a constant solution. A state with delays has several in one place."""
+
+    sources: Array  # in what `Field.evaluate` returns
+    rows: Array
+    columns: Array  # in a steady point
 
 
 class Code(NamedTuple):
@@ -82,6 +95,36 @@ class Field:
     def gather(self) -> Array:
         """Turns a Jacobian by active inputs into one by the entries of a steady point."""
         return np.eye(self.n + len(self.free))[self.spread]
+
+    @property
+    def large(self) -> bool:
+        return self.n > LARGE and not (self.delayed or self.discrete)
+
+    @cached_property
+    def entries(self) -> Entries:
+        code = self.code
+        kept = np.flatnonzero((code.rows < code.n) & (self.destination[code.columns] >= 0))
+        return Entries(code.outputs + kept, code.rows[kept], self.spread[self.destination[code.columns[kept]]])
+
+    def evaluate(self, z: Array) -> Array:
+        """The outputs at one contiguous row of inputs, then the entries of their Jacobian."""
+        buffer = np.empty(self.code.outputs + len(self.code.rows))
+        MODEL_FUNCTION(self.code.address)(z.ctypes.data, buffer.ctypes.data)
+        return buffer
+
+    def matrix_of(self, values: Array) -> Any:
+        """With a value for each of `entries`; sparse if the field is large and they are few."""
+        (_, rows, columns), shape = self.entries, (self.n, self.n + len(self.free))
+        if self.large and len(rows) <= SPARSE * self.n**2:
+            from scipy import sparse
+
+            return sparse.csr_array((values, (rows, columns)), shape=shape)
+        return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape)
+
+    def steady_matrix(self, point: Array) -> tuple[Array, Any]:
+        """The rates at a constant solution, and their Jacobian by the entries of `point`, as `matrix_of` makes it."""
+        buffer = self.evaluate(self.steady_inputs(point))
+        return buffer[: self.n], self.matrix_of(buffer[self.entries.sources])
 
     def steady_inputs(self, point: Array) -> Array:
         """The inputs at a constant solution."""

@@ -16,15 +16,16 @@ _CALLED_BY_ADDRESS = ("_ZN7cpython", "cfunc.", ".numba.unresolved$")  # wrappers
 
 
 class _Library(JITCodeLibrary):
+    addressed = False
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _is_only_linked(self) -> bool:
         """Whether this is a function that nothing but other compiled code can reach."""
         names = [item.name for item in (*self._final_module.functions, *self._final_module.global_variables)]
-        return any(name.startswith(_ENVIRONMENT) for name in names) and not any(
-            name.startswith(_CALLED_BY_ADDRESS) for name in names
-        )
+        reached = self.addressed or any(name.startswith(_CALLED_BY_ADDRESS) for name in names)
+        return not reached and any(name.startswith(_ENVIRONMENT) for name in names)
 
     def _optimize_final_module(self) -> None:
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
@@ -71,3 +72,13 @@ class Pipeline(compiler.Compiler):
             codegen._library_class = usual
             if collecting:
                 gc.enable()
+
+
+class AddressedPipeline(Pipeline):
+    """For a kernel that has no entry for Python, and yet needs machine code of its own."""
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        library.addressed = True
+        library.enable_object_caching()
+        return super().compile_extra(function)

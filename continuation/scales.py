@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.field import Field
-from continuation.native import kernel
+from continuation.field import LARGE, Field
+from continuation.native import inner_kernel
 from continuation.tolerances import RARE_SHARE
 
 _PROBE_DECADES = 30.0
@@ -31,8 +32,13 @@ def natural_sizes(field: Field, x: Array, hints: Array, widths: Array | float = 
     n, width = field.n, field.n + field.delayed
     z = field.steady_inputs(np.concatenate([x, field.parameters[field.free]]))
 
+    sources, rows, columns = (part[field.entries.columns < n] for part in field.entries)
+
     def jacobian(inputs: Array) -> Array:
-        return np.abs(field.linearise(inputs[None])[1][0, :n, :width]) @ field.gather[:width, :n]
+        return np.abs(field.evaluate(inputs)[sources])
+
+    def radius(values: Array) -> float:
+        return _perron_root(rows, columns, values, np.ones(n), np.empty(n))
 
     with np.errstate(all="ignore"):
         # The Jacobian may vanish at a bifurcation, and the nonlinearity at a zero parameter, so both are probed nearby.
@@ -41,19 +47,19 @@ def natural_sizes(field: Field, x: Array, hints: Array, widths: Array | float = 
         other[field.slots] += 0.05 * np.where(np.abs(z[field.slots]) < _ZERO_PARAMETER * widths, widths, 0.0)
         exact, nearby = (np.nan_to_num(jacobian(inputs), posinf=0.0) for inputs in (z, other))
         base = np.maximum(exact, nearby)
-        rate = _perron_root(base)
-        for i in np.flatnonzero(sizes == 0) if rate > 0 else ():
+        rate = radius(base)
+        for group in _alike(field, base, rows, columns, sizes == 0) if rate > 0 else ():
             low, high = -_PROBE_DECADES, _PROBE_DECADES
             while high - low > 0.3:
                 middle, moved = (low + high) / 2, other.copy()
-                moved[:width][field.spread[:width] == i] += 10**middle
+                moved[:width][field.spread[:width] == group[len(group) // 2]] += 10**middle
                 change = np.abs(jacobian(moved) - nearby)
-                low, high = (middle, high) if _perron_root(base + change) < 1.2 * rate else (low, middle)
-            sizes[i] = 10**high if high < _PROBE_DECADES - 15 else 0.0
+                low, high = (middle, high) if radius(base + change) < 1.2 * rate else (low, middle)
+            sizes[group] = 10**high if high < _PROBE_DECADES - 15 else 0.0
         while not sizes.all():
             unknown = sizes == 0
-            driven = base @ sizes / rate
-            driving = rate * np.where((base > 0) & ~unknown[:, None], sizes[:, None] / base, np.inf).min(axis=0)
+            driven, driving = np.bincount(rows, base * sizes[columns], n) / rate, np.full(n, np.inf)
+            np.minimum.at(driving, columns, np.where((base > 0) & ~unknown[rows], rate * sizes[rows] / base, np.inf))
             guess = np.nan_to_num(np.where(driven > 0, driven, driving), posinf=0.0)
             sizes[unknown] = guess[unknown]
             if not guess[unknown].any():
@@ -61,25 +67,38 @@ def natural_sizes(field: Field, x: Array, hints: Array, widths: Array | float = 
     return sizes
 
 
-@kernel
-def _perron_root(matrix: Array) -> float:
+def _alike(field: Field, values: Array, rows: Array, columns: Array, wanted: Array) -> list[Array]:
+    """Groups of the `wanted` states, of which one each is probed.
+
+    In a large model, states with about the same own rate and number of couplings are taken to be of one kind.
+    """
+    n, states = field.n, np.flatnonzero(wanted)
+    if n <= LARGE:
+        return list(states[:, None])
+    traits = [np.bincount(rows, minlength=n), np.bincount(columns, minlength=n)]
+    traits += [np.bincount(rows, values * (rows == columns), n), field.positive]
+    kinds = np.unique(np.frexp(np.array(traits, dtype=float).T[states])[1] // 2, axis=0, return_inverse=True)[1].ravel()
+    return [states[kinds == kind] for kind in range(kinds.max() + 1)]
+
+
+@inner_kernel
+def _perron_root(rows: Array, columns: Array, values: Array, vector: Array, image: Array) -> float:
     """The spectral radius of a non-negative matrix, roughly, by power iteration. A change of units leaves it alone."""
-    n, growth = len(matrix), 0.0
-    vector, image = np.empty(n), np.empty(n)
-    vector.fill(1.0)
+    n, growth = len(vector), 0.0
     for iteration in range(24):
         total = 0.0
         for i in range(n):
             image[i] = 0.0
-            for j in range(n):
-                image[i] += matrix[i, j] * vector[j]
-            total += image[i]
-        if not 0 < total < np.inf:
-            return 0.0 if total == 0 else np.inf
+        for entry in range(len(values)):
+            term = values[entry] * vector[columns[entry]]
+            image[rows[entry]] += term
+            total += term
+        if not 0 < total < math.inf:
+            return 0.0 if total == 0 else math.inf
         for i in range(n):
             vector[i] = image[i] / total
-        growth += np.log(total) / 12 if iteration >= 12 else 0.0
-    return np.exp(growth)
+        growth += math.log(total) / 12 if iteration >= 12 else 0.0
+    return math.exp(growth)
 
 
 @dataclass(frozen=True)

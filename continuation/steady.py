@@ -8,7 +8,7 @@ import numpy as np
 from continuation.arrays import Array
 from continuation.dense import solve_augmented
 from continuation.field import Code, call_steady
-from continuation.native import inner_kernel, nested_kernel
+from continuation.native import call, inner_kernel, nested_kernel
 from continuation.tolerances import ABSENT
 
 # How to iterate. Far from a solution no single way always works, so searches mix them.
@@ -41,6 +41,10 @@ class Problem(NamedTuple):
     buffer: Array
     matrix: Array
     weights: Array
+    sums: Array  # of the sizes of each equation's terms
+    # The address of a function that solves in place of the kernel, or zero. `matrix` then holds only the diagonal and
+    # the right side, and the function leaves the solution there, and the determinant's sign in the first entry.
+    solver: int
 
 
 def problem(
@@ -58,6 +62,8 @@ def problem(
         buffer,
         np.empty((code.n, code.n + 1)),
         np.empty(code.n),
+        np.empty(code.n),
+        0,
     )
 
 
@@ -65,29 +71,30 @@ def problem(
 def _assemble(task: Problem, x: Array) -> int:
     """Fill [J*weights | -f]. Returns UNDEFINED, or CONVERGED if f is no more than its own rounding error."""
     code, matrix, buffer, weights, pinned = task.code, task.matrix, task.buffer, task.weights, task.pinned
-    n, sources, rows, columns = code.n, code.sources, code.rows, code.columns
+    n, sources, rows, columns, sums = code.n, code.sources, code.rows, code.columns, task.sums
+    last, dense = matrix.shape[1] - 1, task.solver == 0
     call_steady(code, x, task.z, buffer)
     for i in range(n):
-        weights[i] = abs(x[i]) + _FLOOR * task.sizes[i]
-        for j in range(n):
+        weights[i], sums[i] = abs(x[i]) + _FLOOR * task.sizes[i], 0.0
+        for j in range(last):
             matrix[i, j] = 0.0
     for entry in range(len(rows)):
         i, j = rows[entry], columns[entry]
         if i < n and j < n + len(sources):
             j = j if j < n else sources[j - n]
             if not (pinned[i] or pinned[j]):
-                matrix[i, j] += buffer[code.outputs + entry] * weights[j]
+                value = buffer[code.outputs + entry] * weights[j]
+                sums[i] += abs(value) if x[j] != 0.0 else 0.0
+                if dense or i == j:
+                    matrix[i, j * dense] += value
     status = CONVERGED
     for i in range(n):
-        terms = 0.0
-        for j in range(n):
-            terms += abs(matrix[i, j]) if x[j] != 0.0 else 0.0
-        matrix[i, n] = 0.0 if pinned[i] else -buffer[i]
+        matrix[i, last] = 0.0 if pinned[i] else -buffer[i]
         if pinned[i]:
-            matrix[i, i] = 1.0
-        if not math.isfinite(matrix[i, n] + terms):
+            matrix[i, i * dense] = 1.0
+        if not math.isfinite(matrix[i, last] + sums[i]):
             return UNDEFINED
-        if abs(matrix[i, n]) > _EPSILON * terms:
+        if abs(matrix[i, last]) > _EPSILON * sums[i]:
             status = DIVERGED
     return status
 
@@ -99,6 +106,7 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
     Returns the outcome, and the sign of the Jacobian's determinant.
     """
     n, matrix, weights, positive = task.code.n, task.matrix, task.weights, task.positive
+    last, dense = matrix.shape[1] - 1, task.solver == 0
     previous, sign, shift, fastest, collapses, stable_sign = math.inf, 0.0, 0.0, 0.0, 0, 1.0
     for i in range(n):
         stable_sign *= 1.0 if task.pinned[i] else -1.0
@@ -109,31 +117,33 @@ def newton(task: Problem, x: Array, method: int, avoided: Array) -> tuple[int, f
         if method == TRANSIENT and iteration == 0:
             for i in range(n):
                 if not task.pinned[i]:
-                    shift = max(shift, 2 * abs(matrix[i, i]) / weights[i], abs(matrix[i, n]) / task.sizes[i])
+                    shift = max(shift, 2 * abs(matrix[i, i * dense]) / weights[i], abs(matrix[i, last]) / task.sizes[i])
         for i in range(n):
             if method == PER_CAPITA and task.infected[i] and x[i] > 0:
-                matrix[i, i] += matrix[i, n] / x[i] * weights[i]
+                matrix[i, i * dense] += matrix[i, last] / x[i] * weights[i]
             if not task.pinned[i]:
-                matrix[i, i] -= shift * weights[i]
-        sign, fastest = solve_augmented(matrix)[0], max(fastest, shift)
+                matrix[i, i * dense] -= shift * weights[i]
+        if not dense:
+            call(task.solver, x, matrix)
+        sign, fastest = solve_augmented(matrix)[0] if dense else matrix[0, 0], max(fastest, shift)
         if status == CONVERGED:
             return _verdict(task, x), sign
         overshoots = sign != stable_sign  # a time step too long for a growing mode reverses it
         for i in range(n):
-            overshoots = overshoots or (positive[i] and x[i] + matrix[i, n] * weights[i] < -_FLOOR * task.sizes[i])
+            overshoots = overshoots or (positive[i] and x[i] + matrix[i, last] * weights[i] < -_FLOOR * task.sizes[i])
         if shift > 0 and overshoots:
             shift *= 3
             continue
         size = 0.0
         for i in range(n):
-            size = max(size, abs(matrix[i, n])) if math.isfinite(matrix[i, n]) else math.inf
+            size = max(size, abs(matrix[i, last])) if math.isfinite(matrix[i, last]) else math.inf
         if size == math.inf or (method == NEAR and iteration > 1 and size > max(previous, _NOISY)):
             return DIVERGED, 0.0
         close = size < _CLOSE and shift == 0.0
         factor = 1.0 if close or method == NEAR else _damping(task, x, avoided)
         collapsed = False
         for i in range(n):
-            moved = x[i] + factor * matrix[i, n] * weights[i]
+            moved = x[i] + factor * matrix[i, last] * weights[i]
             if method != NEAR and positive[i] and not close and moved < 0.1 * x[i]:
                 moved, collapsed = 0.1 * x[i], collapsed or task.infected[i]
             x[i] = moved
@@ -169,18 +179,18 @@ def _verdict(task: Problem, x: Array) -> int:
 @nested_kernel
 def _damping(task: Problem, x: Array, avoided: Array) -> float:
     """The share of the Newton step to take: deflated, and no leap of more than a few times a state's size."""
-    n, step, weights = task.code.n, task.matrix, task.weights
+    n, step, weights, last = task.code.n, task.matrix, task.weights, task.matrix.shape[1] - 1
     slope = 0.0  # of log prod(1 + 1/distance^2) along the step
     for k in range(len(avoided)):
         squared, along = 0.0, 0.0
         for i in range(n):
             unit = abs(avoided[k, i]) + 0.01 * task.sizes[i]
             squared += ((x[i] - avoided[k, i]) / unit) ** 2
-            along += (x[i] - avoided[k, i]) * step[i, n] * weights[i] / unit**2
+            along += (x[i] - avoided[k, i]) * step[i, last] * weights[i] / unit**2
         slope -= 2 * along / (squared * (1 + squared))
     factor, leap = 1 / (1 - slope), 0.0
     for i in range(n):
-        change = factor * step[i, n] * weights[i]
+        change = factor * step[i, last] * weights[i]
         if change > 0 or not task.positive[i]:
             leap = max(leap, abs(change) / (abs(x[i]) + task.sizes[i]))
     return factor * min(1.0, 3.0 / leap)

@@ -15,13 +15,15 @@ _OFF_ZERO = 1e-3  # stands for a free parameter that is zero, at which terms wou
 
 def invariant_zeros(field: Field, x: Array, sizes: Array) -> Array:
     """The states that are zero at `x` and stay zero whatever the others and the free parameters do."""
-    zeros, random = x == 0, np.random.default_rng(0)
-    values = field.parameters[field.free]
+    zeros = x == 0
+    if not zeros.any():
+        return zeros
+    random, values = np.random.default_rng(0), field.parameters[field.free]
     while zeros.any():
         states = np.where(zeros, 0.0, sizes * random.uniform(0.8, 1.0, (3, len(x))))
         moved = np.where(values == 0, _OFF_ZERO, values) * random.uniform(0.9, 1.0, (3, len(values)))
-        rates = field.linearise(field.inputs(states, states[:, field.code.sources], moved, random.random(3)))[0]
-        driven = zeros & (rates[:, : len(x)] != 0).any(axis=0)
+        inputs = field.inputs(states, states[:, field.code.sources], moved, random.random(3))
+        driven = zeros & np.any([field.evaluate(z)[: len(x)] != 0 for z in inputs], axis=0)
         if not driven.any():
             break
         zeros &= ~driven

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model
-from continuation import steady
+from continuation import large_newton, steady
 from continuation.arrays import Array
 from continuation.tolerances import ABSENT, SAME_POINT, ZERO_STATE
 
@@ -28,11 +28,8 @@ class Solver:
 
     def problem(self, sizes: Array, pinned: Array | None = None) -> steady.Problem:
         field = self.field
-        z, (rates, jacobian) = (
-            field.steady_inputs(self.point(self.initial)),
-            field.linearise_steady(self.point(0.5 * sizes)),
-        )
-        terms = np.abs(rates[: field.n]) + (np.abs(jacobian[: field.n]) @ field.gather)[:, : field.n] @ sizes
+        z, (rates, slopes) = field.steady_inputs(self.point(self.initial)), self._linearised(0.5 * sizes)
+        terms = np.abs(rates) + self._terms(slopes, sizes)
         watched = self.infected if self.infected.any() else field.positive
         return steady.problem(
             field.code,
@@ -45,10 +42,23 @@ class Solver:
         )
 
     def defined(self, x: Array) -> bool:
-        return bool(np.isfinite(self.field.linearise_steady(self.point(x))[0]).all())
+        return bool(np.isfinite(self._evaluated(x)[: self.field.code.outputs]).all())
 
     def rates(self, x: Array) -> Array:
-        return self.field.linearise_steady(self.point(x))[0][: len(x)]
+        return self._evaluated(x)[: len(x)]
+
+    def _evaluated(self, x: Array) -> Array:
+        return self.field.evaluate(self.field.steady_inputs(self.point(x)))
+
+    def _linearised(self, x: Array) -> tuple[Array, Array]:
+        """The rates, and the values of the field's `entries`."""
+        buffer = self._evaluated(x)
+        return buffer[: len(x)], buffer[self.field.entries.sources]
+
+    def _terms(self, slopes: Array, sizes: Array) -> Array:
+        """The size of the terms in each equation, if the states have these sizes."""
+        (_, rows, columns), n = self.field.entries, len(sizes)
+        return np.bincount(rows[columns < n], np.abs(slopes[columns < n]) * sizes[columns[columns < n]], n)
 
     def _delays_at(self, x: Array) -> list[float]:
         return self.model.structure.evaluate(self.model.structure.delays, self.model.numeric.values, x)
@@ -62,16 +72,15 @@ class Solver:
 
     def solve(self, task: steady.Problem, start: Array, method: int, avoided: Array) -> Array | None:
         x = start.copy()
-        if steady.newton(task, x, method, avoided)[0] != steady.CONVERGED:
+        newton = partial(large_newton.newton, self.field) if self.field.large else steady.newton
+        if newton(task, x, method, avoided)[0] != steady.CONVERGED:
             return None
         tiny = (np.abs(x) < ABSENT * task.sizes) & (x != 0)
         while tiny.any():  # make exact the zeros that the equations keep exact
-            rates, jacobian = self.field.linearise_steady(self.point(np.where(tiny, 0.0, x)))
-            terms = np.abs(np.nan_to_num(jacobian[: len(x)], posinf=0, neginf=0) @ self.field.gather)[
-                :, : len(x)
-            ] @ np.abs(np.where(tiny, 0.0, x))
-            driven = tiny & ~(np.abs(rates[: len(x)]) <= _RATE_ROUNDING * terms)
-            if not driven.any() or np.isnan(rates[: len(x)]).any():
+            rates, slopes = self._linearised(np.where(tiny, 0.0, x))
+            terms = self._terms(np.nan_to_num(slopes, posinf=0, neginf=0), np.abs(np.where(tiny, 0.0, x)))
+            driven = tiny & ~(np.abs(rates) <= _RATE_ROUNDING * terms)
+            if not driven.any() or np.isnan(rates).any():
                 x[tiny] = 0.0
                 break
             tiny &= ~driven

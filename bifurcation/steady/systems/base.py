@@ -19,12 +19,15 @@ from bifurcation.steady.systems.stretches import can_compile, steady_stretch
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError
+from continuation.factors import solve_large_bordered
 from continuation.outcomes import End, Outcome
 from continuation.rules import WATCH_STEP
 from continuation.scales import Ruler
 from continuation.system import Ending, Event, Node, Spectrum, Step, System
 from continuation.tolerances import TINY, ZERO_STATE
 from delay.characteristic import Characteristic
+from delay.large_expansion import LargeExpansion
+from delay.leading import LeadingRoots, moved_eigenvalues
 from delay.normal_form import Expansion
 from delay.roots import moved_roots, spectrum_of
 
@@ -71,6 +74,7 @@ class SteadySystem(System):
             *(wall[3] for wall in walls),
             *(Ending(End.ZERO, name) for name in model.structure.guards),
         )
+        self._leading = LeadingRoots()
         self.centre(u)
 
     @classmethod
@@ -89,8 +93,7 @@ class SteadySystem(System):
 
     def stretch(self, node: Node, length: float, start: Node, most: int) -> tuple[list[Node[Self]], float]:
         # A subclass has equations of its own, unless it says otherwise.
-        compiled = vars(type(self)).get("compiled") and not self.model.structure.discrete
-        compiled = compiled and can_compile(self.field, len(node.u))
+        compiled = vars(type(self)).get("compiled") and can_compile(self.field, len(node.u))
         if compiled and length > WATCH_STEP and not (self.stops or node.known.blurred):
             with contextlib.suppress(ConvergenceError):
                 return steady_stretch(node, length, start, most, getattr(self, "kind", None))
@@ -110,8 +113,8 @@ class SteadySystem(System):
     def _auxiliary_scale(self, u: Array) -> list[float]:
         return []
 
-    def equations(self, u: Array) -> tuple[Array, Array]:
-        """The residual and its Jacobian."""
+    def equations(self, u: Array) -> tuple[Array, Any]:
+        """The residual and its Jacobian, which for a large model may be sparse."""
         raise NotImplementedError
 
     def point(self, u: Array) -> Array:
@@ -119,17 +122,23 @@ class SteadySystem(System):
         return np.concatenate([u[: self.n], u[self.n + self.auxiliary :]]) if self.auxiliary else u
 
     def expansion(self, u: Array) -> Expansion:
-        return Expansion(self.field, self.point(u), self.sizes, self.scale[self.n + self.auxiliary :])
+        kind = LargeExpansion if self.field.large else Expansion
+        return kind(self.field, self.point(u), self.sizes, self.scale[self.n + self.auxiliary :])
 
     def model_at(self, u: Array) -> Model:
         return moved(self.model, self.vary.at(u))
 
     def solve(self, u: Array, row: Array) -> Step:
         residual, jacobian = self.equations(u)
-        step = Step(*solve_bordered(jacobian, residual, row, 0.0, self.scale))
+        step = Step(*self.solve_bordered(jacobian, residual, row, 0.0))
         if len(self.pinned):
             step.correction[self.pinned] = step.tangent[self.pinned] = 0.0
         return step
+
+    def solve_bordered(
+        self, jacobian: Any, residual: Array, row: Array, gap: float
+    ) -> tuple[Array, Array, float, float]:
+        return (solve_large_bordered if self.field.large else solve_bordered)(jacobian, residual, row, gap, self.scale)
 
     def renew(self, node: Node) -> Node[Self]:
         system = copy.copy(self)
@@ -139,11 +148,22 @@ class SteadySystem(System):
     def characteristic(self, u: Array) -> Characteristic:
         return Characteristic.of(self.field, *self.field.linearise_steady(self.point(u)))
 
+    def roots(self, u: Array, at_least: int = 1) -> Spectrum:
+        """The leading roots, with any that the system holds on the axis."""
+        if self.field.large:
+            return self._leading.spectrum(self.field, self._matrix(u), self.sizes)
+        return spectrum_of(self.field, self.characteristic(u), at_least)
+
+    def _matrix(self, u: Array) -> Any:
+        return self.field.steady_matrix(self.point(u))[1][:, : self.n]
+
     def spectrum(self, u: Array) -> Spectrum:
-        spectrum = spectrum_of(self.field, self.characteristic(u))
+        spectrum = self.roots(u)
         return shallow(spectrum) if self.field.discrete else spectrum
 
     def spectrum_near(self, u: Array, values: Array) -> Array:
+        if self.field.large:
+            return moved_eigenvalues(self._matrix(u), self.sizes, values)
         return moved_roots(self.characteristic(u), values) if self.field.delayed else super().spectrum_near(u, values)
 
     def guards(self, u: Array) -> Array:

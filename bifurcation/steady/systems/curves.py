@@ -7,6 +7,7 @@ gradient -w dDelta v (Govaerts, Numerical Methods for Bifurcations of Dynamical 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,19 +16,20 @@ from scipy.linalg import lapack
 from bifurcation.steady.systems.base import SteadyEnd, SteadySystem, shallow
 from bifurcation.steady.systems.curve_kernels import CURVE_NOISE, LEAST_SHARE, LEAST_SQUARE, UNFOLDED
 from continuation.arrays import Array
-from continuation.dense import solve_bordered
 from continuation.errors import ConvergenceError
+from continuation.factors import SingularError, factorise, with_row
 from continuation.system import TIGHT_TOLERANCE, Ending, Event, Limit, Node, Reading, Spectrum
 from continuation.tolerances import OSCILLATING
+from delay.large_expansion import LargeExpansion
 from delay.normal_form import Expansion
-from delay.roots import exponents_of, spectrum_of
+from delay.roots import exponents_of
 
 
 class Bordered(NamedTuple):
     g: complex
     v: Array
     w: Array
-    inverse: Array
+    solve: Callable[[Array], Array]  # with the bordered matrix, in the scaled states
 
 
 class CurveSystem(SteadySystem):
@@ -52,19 +54,42 @@ class CurveSystem(SteadySystem):
 
     def bordered(self, expansion: Expansion, root: complex) -> Bordered:
         assert self.borders is not None
+        if isinstance(expansion, LargeExpansion):
+            return self._large_bordered(expansion, root)
         n, matrix = self.n, np.zeros((self.n + 1, self.n + 1), type(root))
         matrix[:n, :n] = expansion.characteristic.matrix(root) * (self.sizes / (self.sizes * self.rate)[:, None])
         matrix[:n, n], matrix[n, :n] = self.borders
         _, _, inverse, singular = (lapack.zgesv if isinstance(root, complex) else lapack.dgesv)(matrix, np.eye(n + 1))
         if singular:
             raise ConvergenceError("the critical root is not simple")
-        return Bordered(inverse[n, n], inverse[:n, n] * self.sizes, inverse[n, :n] / (self.sizes * self.rate), inverse)
+        return self._unscaled(inverse[:, n], inverse[n], inverse.dot)
+
+    def _large_bordered(self, expansion: LargeExpansion, root: complex) -> Bordered:
+        assert self.borders is not None
+        matrix = with_row(
+            with_row(expansion.scaled_matrix(root).T / self.rate, self.borders[0]).T, np.append(self.borders[1], 0)
+        )
+        try:
+            solve = factorise(matrix).solve
+        except SingularError:
+            raise ConvergenceError("the critical root is not simple") from None
+        last = np.append(np.zeros(self.n, type(root)), 1)
+        return self._unscaled(solve(last), solve(last, True), solve)
+
+    def _unscaled(self, right: Array, left: Array, solve: Callable[[Array], Array]) -> Bordered:
+        return Bordered(right[-1], right[:-1] * self.sizes, left[:-1] / (self.sizes * self.rate), solve)
+
+    def bend(self, expansion: Expansion, adjoint: Array, direction: Array) -> Array:
+        """The gradient of adjoint F' direction, by the states and the free parameters."""
+        if isinstance(expansion, LargeExpansion):
+            return expansion.bend(adjoint, direction)
+        return self.field.derivative(expansion.z, direction, self.field.gather.T) @ adjoint
 
     def gradient(self, expansion: Expansion, root: complex, at: Bordered) -> Array:
         """Of g, by the states and the free parameters."""
         field, n = self.field, self.n
         history = expansion.history(at.v, root)
-        gradient = field.derivative(expansion.z, history, field.gather.T) @ at.w
+        gradient = self.bend(expansion, at.w, history)
         if root and field.delayed:
             past = slice(n, n + field.delayed)
             weights = at.w @ expansion.characteristic.delayed * history[past]
@@ -82,7 +107,7 @@ class CurveSystem(SteadySystem):
         """The point near `u` when only one parameter is free, so that the system is square."""
         for _ in range(20):
             residual, jacobian = self.equations(u)
-            correction = solve_bordered(jacobian[:-1], residual[:-1], jacobian[-1], -residual[-1], self.scale)[0]
+            correction = self.solve_bordered(jacobian[:-1], residual[:-1], jacobian[-1], -residual[-1])[0]
             correction[self.pinned] = 0.0
             u = u + correction
             if np.abs(correction / self.scale).max() < TIGHT_TOLERANCE:
@@ -92,7 +117,7 @@ class CurveSystem(SteadySystem):
     def spectrum(self, u: Array) -> Spectrum:
         root = self.root(u)
         critical: Any = [root, root.conjugate()] if root.imag else [root]
-        values, noise = spectrum_of(self.field, self.characteristic(u), len(critical) + 1)
+        values, noise = self.roots(u, len(critical) + 1)
         if self.field.discrete:
             critical, values = exponents_of(np.array(critical, dtype=complex)), shallow(Spectrum(values, noise)).values
         for target in critical:
@@ -148,9 +173,9 @@ class BranchPointSystem(FoldSystem):
         expansion, field, n = self.expansion(u), self.field, self.n
         at = self.bordered(expansion, 0.0)
         across = self.across if self.across is not None else self.scale[n + 1 :] * 0.618 ** np.arange(len(self.vary))
-        moved = at.inverse[:, :n] @ (expansion.steady_jacobian[:, n:] @ across / (self.sizes * self.rate))
+        moved = at.solve(np.append(expansion.steady_jacobian[:, n:] @ across / (self.sizes * self.rate), 0.0))
         direction = np.concatenate([moved[:n] * self.sizes, across])[field.spread]
-        gradients = [self.gradient(expansion, 0.0, at), field.derivative(expansion.z, direction, field.gather.T) @ at.w]
+        gradients = [self.gradient(expansion, 0.0, at), self.bend(expansion, at.w, direction)]
         residual, jacobian = self.assemble(expansion, [at.g.real, moved[n]], gradients)
         jacobian[:n, n] = self.borders[0] * self.sizes * self.rate
         residual[:n] += u[n] * jacobian[:n, n]

@@ -18,6 +18,8 @@ class EquilibriumSystem(SteadySystem):
         return min((distance for distance in distances if distance > SAME_POINT), default=np.inf)
 
     def equations(self, u: Array) -> tuple[Array, Array]:
+        if self.field.large:
+            return self.field.steady_matrix(u)
         values, jacobian = self.field.linearise_steady(u)
         return values[: self.n], jacobian[: self.n] @ self.field.gather if self.field.delayed else jacobian[: self.n]
 

@@ -83,8 +83,8 @@ def steady_system(work: Any, node: Any, task: int) -> bool:
                 return False
         for i in range(n, work.outputs):
             terms = abs(buffer[i]) + TINY
-            for j in range(n):
-                terms += abs(jacobian[i, j]) * node.scale[j]
+            for j in range(width):
+                terms += abs(jacobian[i, j]) * node.scale[j if j < n else j + work.auxiliary]
             if buffer[i] < -GUARD_NOISE * terms:
                 return False
     if work.curve != 0 and not ask(work.curve, (work, node, task)):

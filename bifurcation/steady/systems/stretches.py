@@ -38,7 +38,7 @@ def can_compile(field: Field, unknowns: int) -> bool:
         and code.outputs <= MOST_OUTPUTS
         and code.outputs + len(code.rows) <= BUFFER
     )
-    return fits and not (field.delayed or field.piecewise)
+    return fits and not (field.delayed or field.piecewise or field.discrete)
 
 
 def steady_stretch(node: Node, length: float, start: Node, most: int, kind: str | None) -> tuple[list[Node], float]:
