@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from bifurcation import limits
+from bifurcation.errors import ModelError
 from bifurcation.language import graph
 from bifurcation.language.builder import delayed_inputs
 from bifurcation.language.graph import ZERO, Node
@@ -14,6 +15,10 @@ from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, 
 from bifurcation.model.model import Model
 
 Functions = Mapping[str, tuple[Sequence[str], Tree]]
+_OURS_ALONE = (
+    *("name", "description", "time_unit", "positive", "infected", "forcing_period", "sets"),
+    *("new_infections", "disease_free", "descriptions", "units"),
+)
 
 
 class Inliner:
@@ -75,6 +80,17 @@ def foreign_names(
         counts[wishes[name]] = number
         chosen[name] = candidate
     return {name: chosen[name] for name in wishes}
+
+
+def with_the_rest(words: Mapping[str, Any], original: Model, source: str) -> dict[str, Any]:
+    """`words` from an edited file, with those of the model that was written which its format cannot hold."""
+    merged = {word: getattr(original, word) for word in _OURS_ALONE} | dict(words)
+    try:
+        if Model(**merged).structure.stages:
+            raise ModelError("its new infections use a memory kernel")
+    except ModelError as error:
+        raise ModelError(f"the edited equations no longer fit {source} ({error}); mend or delete that part") from None
+    return merged
 
 
 def state_keys(model: Model) -> list[str]:

@@ -3,18 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from bifurcation.errors import ModelError
+from bifurcation.formats import translation
 from bifurcation.formats.toml import read_toml
 from bifurcation.formats.xppaut_lines import statements
 from bifurcation.formats.xppaut_reader import OdeFile
 from bifurcation.formats.xppaut_writer import HEADING, MARK, is_written_from, xppaut_names
 from bifurcation.model.model import Model
 from bifurcation.model.specification import require_modest
-
-_BEYOND_XPPAUT = (
-    *("name", "description", "time_unit", "positive", "infected", "sets"),
-    *("new_infections", "disease_free", "descriptions", "units"),
-)
 
 
 def read_ode(text: str, folder: Path, doubts: list[str]) -> dict[str, Any]:
@@ -29,13 +24,5 @@ def read_ode(text: str, folder: Path, doubts: list[str]) -> dict[str, Any]:
         return original.to_dict()
     # The equations were edited after the workbench wrote them: they hold, under the original names.
     names = {new: old for old, new in xppaut_names(original).items() if old[0] != "#"}
-    words = {word: getattr(original, word) for word in _BEYOND_XPPAUT} | OdeFile(found, folder, doubts).words(names)
-    words["forcing_period"] = original.forcing_period
-    try:
-        if Model(**words).structure.stages:
-            raise ModelError("its new infections use a memory kernel")
-    except ModelError as error:
-        raise ModelError(
-            f"the edited equations no longer fit the '{MARK.strip()}' lines at the end ({error}); mend or delete those"
-        ) from None
-    return words
+    words = OdeFile(found, folder, doubts).words(names)
+    return translation.with_the_rest(words, original, f"the '{MARK.strip()}' lines at the end")

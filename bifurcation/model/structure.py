@@ -171,7 +171,9 @@ class Structure:
         text = words[kind] if isinstance(words[kind], str) else syntax.number_text(words[kind])
         where, margin = f"event {count}, {kind}", None
         if kind == "when":
-            trigger = FUNCTIONS["where"][1](self._build(where, text), graph.ONE, ZERO)
+            trigger = self._build(where, text)
+            if not (trigger.operation == "select" and set(trigger.arguments[2:]) == {ZERO, graph.ONE}):
+                trigger = FUNCTIONS["where"][1](trigger, graph.ONE, ZERO)
             try:
                 margin = Margins(self._builder.build, self._trees, self._moves).of(syntax.parse(text))
             except syntax.PlacedError as error:
