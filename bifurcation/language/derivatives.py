@@ -78,7 +78,9 @@ def gradient(root: Node) -> dict[Node, Node]:
     for node in reversed(order):
         seed = adjoints.get(node, ZERO)
         if seed is not ZERO:
+            is_sum = node.operation == "add"  # most nodes of a large model are
             for index, argument in enumerate(node.arguments):
                 if argument.operation != "constant":
-                    adjoints[argument] = adjoints.get(argument, ZERO) + _chain(node, index, seed, guarded)
+                    share = seed if is_sum else _chain(node, index, seed, guarded)
+                    adjoints[argument] = adjoints[argument] + share if argument in adjoints else share
     return {node: slope for node, slope in adjoints.items() if node.operation == "input" and slope is not ZERO}

@@ -7,10 +7,11 @@ NaN at x = 0, where every disease-free state lies. The graph keeps the arithmeti
 from __future__ import annotations
 
 import operator
+import threading
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import ref
 
 import numpy as np
 
@@ -67,17 +68,31 @@ class Node:
         return apply("neg", self)
 
 
-_NODES: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+class _Nodes:
+    """The living nodes, by operation and arguments. Dead entries are swept now and then, which costs far less than a
+    callback for each. A key holds its arguments' ids, which last as long as the node that holds those arguments."""
+
+    def __init__(self) -> None:
+        self.known: dict[Any, ref[Node]] = {}
+        self.lock, self.sweep_at = threading.RLock(), _FEWEST_SWEPT
+
+    def intern(self, operation: str, arguments: tuple[Node, ...], data: Any = None) -> Node:
+        key = (operation, *map(id, arguments)) if arguments else (operation, data)
+        with self.lock:
+            entry = self.known.get(key)
+            node = entry() if entry else None
+            if node is None:
+                node = Node()
+                node.operation, node.arguments, node.data = operation, arguments, data
+                self.known[key] = ref(node)
+                if len(self.known) > self.sweep_at:
+                    self.known = {key: entry for key, entry in self.known.items() if entry() is not None}
+                    self.sweep_at = 4 * len(self.known) + _FEWEST_SWEPT
+        return node
 
 
-def _intern(operation: str, arguments: tuple[Node, ...], data: Any = None) -> Node:
-    key = (operation, arguments, data)
-    node = _NODES.get(key)
-    if node is None:
-        node = Node()
-        node.operation, node.arguments, node.data = operation, arguments, data
-        node = _NODES.setdefault(key, node)
-    return node
+_FEWEST_SWEPT = 200_000
+_intern = _Nodes().intern
 
 
 def constant(value: float) -> Node:
@@ -92,7 +107,11 @@ ZERO, ONE = constant(0), constant(1)
 
 
 def apply(operation: str, *operands: Node | float) -> Node:
-    arguments = tuple([a if isinstance(a, Node) else constant(a) for a in operands])
+    arguments: tuple[Node, ...] = operands  # type: ignore[assignment]
+    for operand in operands:
+        if type(operand) is not Node:
+            arguments = tuple([a if isinstance(a, Node) else constant(a) for a in operands])
+            break
     for argument in arguments:
         if argument.operation != "constant":
             return _simplified(operation, arguments) or _intern(operation, arguments)
@@ -135,15 +154,17 @@ def ordered(roots: Iterable[Node]) -> list[Node]:
     """Every node under `roots`, each after its arguments, in an order that depends only on the expressions."""
     order: list[Node] = []
     seen: set[Node] = set()
-    pending = [(root, False) for root in reversed(list(roots))]
+    pending: list[Node | None] = [*reversed(list(roots))]
     while pending:
-        node, expanded = pending.pop()
-        if expanded:
-            order.append(node)
+        node = pending.pop()
+        if node is None:  # the mark above a node whose arguments are done
+            order.append(pending.pop())  # type: ignore[arg-type]
         elif node not in seen:
             seen.add(node)
-            pending.append((node, True))
-            pending += [(argument, False) for argument in node.arguments if argument not in seen]
+            if node.arguments:
+                pending += (node, None, *node.arguments)
+            else:
+                order.append(node)
     return order
 
 

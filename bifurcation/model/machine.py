@@ -28,15 +28,18 @@ class Function:
 
     def __init__(self, outputs: Sequence[Node], slots: Mapping[Node, int]) -> None:
         order = ordered(outputs)
-        source = _source(outputs, slots, order)
-        with _LOCK:
-            binding.initialize_native_target()
-            binding.initialize_native_asmprinter()
-            level = 1 if len(order) < _OPTIMISED_NODES else 0
-            machine = binding.Target.from_default_triple().create_target_machine(opt=level, jit=True)
-            self._engine: Any = binding.create_mcjit_compiler(binding.parse_assembly(source), machine)
-            self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address("model")
+        self._engine, self.address = assembled(_source(outputs, slots, order), len(order) < _OPTIMISED_NODES)
+
+
+def assembled(source: str, optimised: bool) -> tuple[Any, int]:
+    """The engine that holds the machine code of `source`, and the address of its function `model`."""
+    with _LOCK:
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        machine = binding.Target.from_default_triple().create_target_machine(opt=int(optimised), jit=True)
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(source), machine)
+        engine.finalize_object()
+        return engine, engine.get_function_address("model")
 
 
 @cache
