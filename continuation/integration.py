@@ -1,43 +1,25 @@
-"""Initial value problems for ODEs, with positive states in log coordinates.
-
-LSODA switches by itself between stiff and non-stiff methods.
-"""
+"""Initial value problems: one object that runs a set of equations again and again on the compiled stepper."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import ctypes
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from continuation.arrays import Array
-from continuation.errors import ConvergenceError
-from continuation.field import Field
 from continuation.logs import to_coordinates, to_states
-from continuation.tolerances import ZERO_STATE
+from continuation.stepping import crossings, driver, explicit, implicit, iteration, past, rates, settling, sliding, work
+from continuation.stepping.code import Code
+from continuation.stepping.failures import PastForgotten, failure
+from continuation.stepping.segments import Segments
+from continuation.stepping.work import SMOOTH, TERMS, Record, address_of
 
-LARGEST_LOG = 460.0  # a state beyond exp(this), 1e200, has blown up
-_KICK = 1e-11  # of the fastest time scale
-_RESTARTS = 200
-_STEPS_AT_ONCE = 50_000
-_WAITING_PIECES = 64
-_LOOK_AHEAD = 1e-6  # of the time so far; a probe for the edge of the equations' domain
-_BLOW_UP = 1e8  # e-folds in the time so far; a faster rate is no ordinary growth
-_STIFFEST = 1e6  # a kick need not resolve rates beyond this many in the whole phase
-_LEAST_RTOL = 3e-14  # LSODA refuses less
-_ABSOLUTE_BELOW = 1e-4  # of a state's size; smaller values are held to an absolute error
-_RUNS_OFF = 1e15  # a log below minus this has lost all its digits
-_STUCK = 1e-14  # of the time; a step that short hardly changes it
-
-
-class Phase(NamedTuple):
-    """A stretch of time with constant parameters."""
-
-    field: Field
-    end: float
-    waiting: Array  # positive states that are zero but may yet leave zero
-    largest_step: float
+_FIRST_CAPACITY = 256  # segments
+_DENSE_UP_TO = 12  # states; a band saves nothing below this
+_MOVING_MEMORY = 4.0  # times the longest delay so far, where delays vary
+# With up to so many delays, steps end where jumps in derivatives up to this order arrive. They multiply quickly.
+_TRACKED_ORDERS = ((1, 6), (3, 4), (8, 2), (30, 1), (np.inf, 0))
 
 
 class Run(NamedTuple):
@@ -51,162 +33,195 @@ class Run(NamedTuple):
         return to_states(self.coordinates, self.logged)
 
 
-def failure(time: float, y: Array, logged: Array, rates: Array, names: Sequence[str]) -> ConvergenceError:
-    """The error for a run that cannot go on; `rates` are relative to the states' sizes."""
-    if np.isnan(rates).any() and np.isfinite(y).all():
-        return ConvergenceError(
-            f"the equation of {names[int(np.isnan(rates).argmax())]} has no value at t = {time:.8g}"
-        )
-    worst = int(np.nan_to_num(np.abs(rates), nan=np.inf).argmax())
-    if logged[worst] and rates[worst] < 0:
-        return ConvergenceError(
-            f"{names[worst]} is declared positive, but the equations take it to zero at t = {time:.8g}"
-        )
-    return ConvergenceError(f"the solution blows up at t = {time:.8g}, where {names[worst]} grows without bound")
+class Past(Protocol):
+    constant: bool
+
+    def __call__(self, low: float, high: float) -> Segments: ...
 
 
-def integrate(
-    phases: Sequence[Phase], x: Array, times: Array, sizes: Array, tolerance: float, names: Sequence[str]
-) -> Run:
-    state = _Integration(x, phases[0].field.positive, times, sizes, tolerance, names)
-    for phase in phases:
-        piece, restarts = (phase.end - state.time) / _WAITING_PIECES, 0
-        while state.time < phase.end:
-            state.kick(phase)
-            waiting = (phase.waiting & ~state.logged).any()
-            if not state.advance(phase, min(phase.end, state.time + piece) if waiting else phase.end):
-                restarts += 1
-                if restarts > _RESTARTS:
-                    raise state.failure(phase.field)
-    return state.run
+class Stepper:
+    """Holds the state of one run at a time, so each thread needs its own."""
+
+    def __init__(self, code: Code, tolerance: float, observing: bool = False) -> None:
+        self.code, self.record = code, Record()
+        w, count = self.record, code.outputs
+        w.n, w.lookups, w.lag_count, w.depth = count["rate"], len(code.sources), count["lag"], code.depth
+        w.surfaces, w.events, w.saltation = count["guard"], count["signal"], code.saltation
+        w.mode_slot, w.observed = w.n + w.lookups, count["observed"] * observing
+        w.free_slot, w.crossing_slot, w.time_slot = (w.mode_slot + w.surfaces + k for k in range(3))
+        w.tolerance, w.has_logs = tolerance, bool(code.positive.any()) and not code.discrete
+        w.allocate(w.n, "y f y_new f_new trial probe spare scale noise peak earlier crossed")
+        w.allocate(explicit.STAGES * w.n, "stages")
+        w.allocate(w.time_slot + 1 + code.parameters, "z")
+        w.allocate(w.n + w.lookups, "logged")
+        w.allocate(max(w.n, w.surfaces, w.observed), "base flipped")
+        w.attach(positive=code.positive)
+        w.rate_code, w.load = code.address("rate"), address_of(rates.load)
+        if not code.discrete:
+            w.attach(explicit_table=explicit.table())
+            w.rates, w.explicit = address_of(rates.rates), address_of(explicit.step)
+        if w.observed:
+            w.observed_code, w.observe = code.address("observed"), address_of(sliding.observe)
+        if w.surfaces or w.events:
+            self._link_switches()
+        if w.lookups:
+            self._link_past()
+        self.y, self.logged, self.parameters = w.arrays.y, w.arrays.logged[: w.n], w.arrays.z[w.time_slot + 1 :]
+        self._past: Past | None = None
+        self._keeping, self._memory = False, 0.0
+        self._store(None, 2)
+
+    def _link_switches(self) -> None:
+        w, code = self.record, self.code
+        w.allocate(w.surfaces, "guards low high reach other shares slopes slid is_sliding")
+        w.allocate(crossings.SAMPLES * w.surfaces, "samples")
+        w.allocate(w.surfaces**2, "coupling")
+        w.allocate(w.events, "signals last_signals last_fired")
+        w.allocate(len(code.targets), "assigned")
+        w.attach(is_floor=code.is_floor, first_target=code.first_target, targets=code.targets)
+        for name in ("guard", "slope", "signal", "action"):
+            setattr(w, f"{name}_code", code.address(name))
+        w.locate, w.settle, w.slide = map(address_of, (crossings.locate, settling.settle, sliding.slide))
+
+    def _link_past(self) -> None:
+        w, code = self.record, self.code
+        w.allocate(w.lag_count, "lags cursors")
+        w.attach(sources=code.sources, lag_of=code.lag_of, is_slope=code.is_slope)
+        w.lag_code = code.address("lag")
+        w.tracked_order = next(order for most, order in _TRACKED_ORDERS if w.lag_count <= most)
+        w.recall, w.next_break, w.delayed_step = map(address_of, (past.recall, past.next_break, past.delayed_step))
+
+    def _link_stiff(self) -> None:
+        w, n = self.record, self.record.n
+        ordering, w.below, w.above = np.arange(n), n - 1, n - 1
+        if n > _DENSE_UP_TO:
+            ordering, w.below, w.above = _narrowest_band(n, *self.code.pattern())
+        w.band_width = min(n, 2 * w.below + w.above + 1)
+        w.attach(ordering=ordering, stiff_table=implicit.tables()[0], stiff_modes=implicit.tables()[1])
+        w.allocate(n * w.band_width, "jacobian")
+        w.allocate(implicit.MODES * n * w.band_width, "factors")
+        w.allocate(implicit.MODES * n, "pivots transformed")
+        w.allocate(implicit.STAGES * n, "increments last_increments")
+        w.stiff_cost = 2.5 + w.band_width / 10 + w.below * w.band_width / 300  # of a step, in explicit steps
+        w.implicit = address_of(implicit.step)
+
+    def start(self, time: float, x: Array, span: float, past: Past | None = None, memory: float = 0.0) -> None:
+        """Begin a run of about the length `span`, at the present `parameters`. Events that are due now do not fire."""
+        w, a = self.record, self.record.arrays
+        ctypes.memset(ctypes.addressof(w) + work.RUN_FIELDS.start, 0, len(work.RUN_FIELDS))
+        w.t, w.span, w.largest_step, w.last_stiff_step = time, span, np.inf, 1.0
+        w.restart, w.crossing, w.patience, w.trusted_since, w.restarts_since = 1, -1, driver.FIRST_PATIENCE, time, time
+        self.y[:], a.crossed[:], a.noise[:] = x, False, 0.0
+        np.abs(x, out=a.peak)
+        w.least = min(filter(None, a.peak.tolist()), default=1e-30)
+        if w.has_logs:
+            np.logical_and(self.code.positive, x > 0, out=self.logged)
+            np.log(x, out=self.y, where=self.logged)
+            np.copyto(a.peak, self.y, where=self.logged)
+        if w.settle:
+            a.low[:], a.high[:], a.reach[:], a.is_sliding[:] = np.inf, np.inf, 0.0, False
+            a.z[w.mode_slot : w.free_slot], a.last_signals[:], a.last_fired[:] = 0.0, np.nan, np.nan
+        self._past, self._memory, self._keeping = past, memory, False
+        if w.lookups and past is not None:
+            history = past(time - (memory or span), time)
+            self._store(history, _FIRST_CAPACITY)
+            ends = history.states(np.array([time]))[0]
+            w.keeps, w.wants_past = 1, not past.constant
+            w.order = int((np.abs(ends - x) <= 10 * w.tolerance * np.abs(x))[self.code.sources].all())
+
+    def keep(self) -> None:
+        """Keep every segment from now on, and forget what no delay needs of those before."""
+        self._keeping = False
+        self._make_room()
+        self._keeping, self.record.keeps = True, 1
+
+    def report_at(self, times: Array) -> tuple[Run, Array]:
+        """The arrays that `advance` fills with the states and the observed expressions at `times`."""
+        w, shape = self.record, (len(times), self.record.n)
+        if w.outputs_room != len(times):
+            w.attach(times=np.empty(len(times)), rows=np.empty(shape), row_logged=np.empty(shape, bool))
+            w.attach(observations=np.empty((len(times), w.observed)))
+        w.arrays.times[:], w.filled = times, 0
+        w.outputs = w.outputs_room = len(times)
+        return Run(w.arrays.rows, w.arrays.row_logged), w.arrays.observations
+
+    def changed(self, order: int = 1) -> None:
+        """Say that the parameters (order 1) or the states (order 0) have been changed from outside."""
+        self.record.restart, self.record.order = 1, min(order, self.record.order)
+
+    def set_state(self, i: int, value: float) -> None:
+        self.y[i] = to_coordinates(np.array(value), self.logged[i])
+        self.changed(0)
+
+    def advance(self, end: float, final: bool = True) -> None:
+        """Unless `final`, events and outputs at `end` itself wait for the next call."""
+        w, loop = self.record, iteration.iterate if self.code.discrete else driver.advance
+        w.final = final
+        if self.code.discrete and w.outputs:
+            w.outputs = int(np.searchsorted(w.arrays.times, end, "right" if final else "left")) or -1
+        while (status := int(w.run(loop, end))) != work.DONE:
+            if status == work.FULL:
+                self._make_room()
+            elif status == work.WANTS_STIFF:
+                self._link_stiff()
+            elif status == work.WANTS_TERMS:
+                w.term_code = self.code.address("term")
+            elif status == work.WANTS_PAST:
+                self._recall_more()
+            elif status != work.PAUSED:
+                raise failure(status, w, self.code)
+
+    @property
+    def time(self) -> float:
+        return self.record.t
+
+    @property
+    def state(self) -> Array:
+        return to_states(self.y, self.logged)
+
+    @property
+    def segments(self) -> Segments:
+        """A view of those that are kept, valid until the next step."""
+        return Segments(*(getattr(self.record.arrays, name)[: self.record.count] for name in Segments._fields))
+
+    def _store(self, segments: Segments | None, capacity: int) -> None:
+        w, count = self.record, len(segments.starts) if segments else 0
+        if max(capacity, 2 * count) > w.capacity:
+            w.capacity = max(capacity, 3 * count)
+            w.allocate(w.capacity, "starts widths orders")
+            w.allocate((w.capacity, w.n), "past_logged")
+            w.allocate((w.capacity, w.n, TERMS), "polynomials")
+        w.count = count
+        for target, source in zip(self.segments, segments or (), strict=False):
+            target[:] = source
+        if w.lookups:
+            w.arrays.cursors[:] = count
+
+    def _make_room(self) -> None:
+        w, kept = self.record, self.segments
+        memory = max(self._memory, w.longest_lag * (_MOVING_MEMORY if w.depth else 1.0)) + 4 * w.nudge
+        first = max(0, int(np.searchsorted(kept.starts, w.t - memory)) - 1) if w.lookups else w.count
+        if first and not self._keeping:
+            kept, self._past, w.wants_past = kept.cut(slice(first, None)), None, 1
+        self._store(kept, _FIRST_CAPACITY)
+
+    def _recall_more(self) -> None:
+        w, kept = self.record, self.segments
+        if self._past is None:
+            raise PastForgotten(w.t, _MOVING_MEMORY * w.longest_lag)
+        earlier = self._past(w.t - w.longest_lag * (2.0 if w.depth else 1.0), float(kept.starts[0]))
+        kept.orders[0] = SMOOTH
+        self._store(earlier.then(kept), _FIRST_CAPACITY)
 
 
-class _Integration:
-    def __init__(
-        self, x: Array, positive: Array, times: Array, sizes: Array, tolerance: float, names: Sequence[str]
-    ) -> None:
-        self.positive, self.times, self.sizes, self.tolerance, self.names = positive, times, sizes, tolerance, names
-        self.logged = positive & (x > 0)
-        self.y, self.time, self.filled = to_coordinates(x, self.logged), float(times[0]), 0
-        self.run = Run(np.empty((len(times), len(x))), np.empty((len(times), len(x)), dtype=bool))
-        self._record(self.time)
+def _narrowest_band(n: int, rows: Array, columns: Array) -> tuple[Array, int, int]:
+    """An order of the states, and the diagonals below and above the main one that the Jacobian then has."""
+    from scipy.sparse import csgraph, csr_matrix
 
-    def _record(self, until: float, values: Array | None = None) -> None:
-        stop = int(np.searchsorted(self.times, until, side="right"))
-        self.run.coordinates[self.filled : stop] = self.y if values is None else values
-        self.run.logged[self.filled : stop], self.filled = self.logged, stop
-
-    def _linearise(self, field: Field, time: float, y: Array) -> tuple[Array, Array]:
-        z = field.steady_inputs(y)
-        z[-1] = time
-        rates, jacobian = field.linearise_logged(z[None], self.logged)
-        return rates[0, : len(y)], jacobian[0, : len(y)]
-
-    def failure(self, field: Field) -> ConvergenceError:
-        rates = self._linearise(field, self.time, self.y)[0]
-        ahead = self._linearise(field, self.time, self.y + _LOOK_AHEAD * (self.time - self.times[0]) * rates)[0]
-        rates = rates / np.where(self.logged, 1.0, np.abs(self.y) + self.sizes)
-        if (
-            np.abs(rates).max() * (self.time - self.times[0]) < _BLOW_UP
-        ):  # no blow-up: the edge of a root's or a log's domain
-            rates = np.where(np.isnan(ahead), np.nan, rates)
-        huge = np.where(self.logged, self.y, np.log(np.abs(self.y))) > LARGEST_LOG
-        return failure(self.time, self.y, self.logged, np.where(huge, np.inf, rates), self.names)
-
-    def kick(self, phase: Phase) -> None:
-        """Take a few tiny Euler steps in the states themselves, for those whose logs start too fast or at minus
-        infinity.
-
-        A state that starts this way is wrong by its own size at first, but it grows far beyond that size at once.
-        """
-        rates, jacobian = self._linearise(phase.field, self.time, self.y)
-        decay = np.nan_to_num(np.abs(jacobian.diagonal() + rates * self.logged), posinf=0.0)
-        step = _KICK / max(1 / (phase.end - self.time), min(decay.max(), _STIFFEST / (phase.end - self.time)))
-        for attempt in range(len(self.y) + 30):
-            if not np.isfinite(rates).all():
-                raise self.failure(phase.field)
-            linear = self.positive & ~self.logged
-            if (self.logged & (rates * step <= -1)).any() or (linear & (self.y < -ZERO_STATE * self.sizes)).any():
-                raise failure(
-                    self.time, self.y, self.positive, np.where(self.positive & (rates < 0), rates, 0.0), self.names
-                )
-            rising = linear & (self.y + step * rates > 0)
-            if (
-                not rising.any()
-                and (rates * step)[self.logged].max(initial=0.0) < 1
-                and (attempt or not phase.field.piecewise)
-            ):
-                return
-            self.y = self.y + np.where(self.logged, np.log1p(np.maximum(rates * step, -0.5)), rates * step)
-            self.y, self.logged = to_coordinates(self.y, rising), self.logged | rising
-            self.time = min(self.time + step, phase.end)
-            self._record(self.time)
-            rates = self._linearise(phase.field, self.time, self.y)[0]
-
-    def advance(self, phase: Phase, end: float) -> bool:
-        """Integrate to `end`; False if the solver stalled before it."""
-        from scipy.integrate import LSODA, odeint
-
-        field, origin, n = phase.field, self.time, len(self.y)
-        if end <= origin:
-            return True
-        gather = field.gather[: n + field.delayed] if field.delayed else None
-
-        def jacobian(elapsed: float, y: Array) -> Array:
-            matrix = self._linearise(field, origin + elapsed, y)[1]
-            return matrix if gather is None else matrix @ gather
-
-        # Time runs from zero, so that the first tiny steps can be told apart.
-        rates, span = field.logged_rates(self.logged, origin), end - origin
-        rtol, atol = (
-            max(self.tolerance / 10, _LEAST_RTOL),
-            self.tolerance * np.where(self.logged, 1.0, _ABSOLUTE_BELOW * self.sizes),
-        )
-        largest = np.where(self.logged, LARGEST_LOG, np.exp(LARGEST_LOG))
-        due = self.times[self.filled : np.searchsorted(self.times, end, side="right")] - origin
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # LSODA's own words; `failure` says what happened
-            limits = {"tcrit": [span], "hmax": min(phase.largest_step, span), "mxstep": _STEPS_AT_ONCE}
-            rows, report = odeint(
-                rates,
-                self.y,
-                [0.0, *due, span],
-                Dfun=jacobian,
-                rtol=rtol,
-                atol=atol,
-                tfirst=True,
-                full_output=True,
-                **limits,
-            )
-            # A log that runs off to minus infinity belongs to a state that the equations push through zero.
-            sound = (np.where(self.logged, rows, np.abs(rows)) < largest).all() and (
-                rows[:, self.logged] > -_RUNS_OFF
-            ).all()
-            if report["message"] == "Integration successful." and sound:
-                self.y, self.time = rows[-1], end
-                self._record(end, rows[1:-1])
-                return True
-            return self._step_by_step(
-                LSODA(rates, 0.0, self.y, span, None, 0.0, phase.largest_step, rtol, atol, jacobian),
-                field,
-                end,
-                largest,
-            )
-
-    def _step_by_step(self, solver: Any, field: Field, end: float, largest: Array) -> bool:
-        """The same several times slower, but knowing where it stands when it cannot go on."""
-        origin, elapsed, stuck = self.time, 0.0, 0
-        while solver.status == "running" and stuck < 100:
-            solver.step()
-            if solver.status == "failed" or not np.isfinite(solver.y.sum()):
-                return False
-            stuck, elapsed = stuck + 1 if solver.t - elapsed < _STUCK * elapsed else 0, solver.t
-            self.y, self.time = solver.y, end if solver.status == "finished" else origin + elapsed
-            if self.filled < len(self.times) and self.times[self.filled] <= self.time:
-                due = self.times[self.filled : np.searchsorted(self.times, self.time, side="right")]
-                self._record(self.time, solver.dense_output()(due - origin).T)
-            if (np.where(self.logged, self.y, np.abs(self.y)) > largest).any():
-                raise self.failure(field)
-        if stuck >= 100 and not field.piecewise:
-            raise self.failure(field)
-        return solver.status == "finished"
+    matrix = csr_matrix((np.ones(len(rows)), (rows, columns)), shape=(n, n))
+    bands = []
+    for ordering in (np.arange(n), np.arange(n)[::-1], csgraph.reverse_cuthill_mckee(matrix)):
+        places = np.argsort(ordering)
+        offsets = places[rows] - places[columns]
+        bands.append((ordering, int(offsets.max(initial=0)), int(-offsets.min(initial=0))))
+    return min(bands, key=lambda band: (band[1] + 1) * (band[1] + band[2] + 1))

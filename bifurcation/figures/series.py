@@ -24,6 +24,14 @@ class Series(Protocol):
     def __getitem__(self, name: str) -> Array: ...
 
 
+def _usual(model: Model) -> list[str]:
+    """The infected states, or else all; an indexed family by its total, unless it is small and alone."""
+    names = list(model.infected or model.states)
+    families = {name: family for family, members in model.structure.families.items() for name in members}
+    totals = list(dict.fromkeys(families[name] if families.get(name) in model.definitions else name for name in names))
+    return names if len(totals) == 1 and len(names) <= len(style.PALETTE) else totals
+
+
 def plot_series(
     run: Series,
     ax: Axes | None,
@@ -38,7 +46,7 @@ def plot_series(
     """`y` against time; or with `x`, and perhaps `z`, a phase portrait."""
     model = run.model
     line = {"linewidth": 1.5, **line}
-    names = [y] if isinstance(y, str) else list(y or (model.infected or model.states)[: len(style.PALETTE)])
+    names = [y] if isinstance(y, str) else list(y or _usual(model)[: len(style.PALETTE)])
     axes = style.new_axes(ax, **({"projection": "3d"} if z else {}))
     if x is not None or z is not None:
         if x is None or not isinstance(y, str) or (z and axes.name != "3d"):
@@ -56,6 +64,11 @@ def plot_series(
             axes.plot(run.times, run[name], color=color or style.next_colour(axes), label=text or None, **line)
         axes.set(xlabel=style.axis_label(model, "time"), ylabel=style.shared_label(model, names))
         axes.margins(x=0)
+        if not y and len(_usual(model)) > len(names):
+            what = (
+                "totals and states" if model.structure.families else "infected states" if model.infected else "states"
+            )
+            axes.set_title(f"{len(names)} of {len(_usual(model))} {what}; choose others with y", fontsize="small")
     if log:
         axes.set_yscale("log")
     style.legend(axes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -157,7 +157,6 @@ def ensemble(
     result = run_tiles(
         job, tiles, blank, "ensemble", workers=workers, client=client, store=store, progress=progress, threads=False
     )
-    result = replace(result, notes=result.__failures__())
     announce(result.notes)
     return result
 
