@@ -52,8 +52,7 @@ def simulate(
     if history is not None and not (structure.delayed or delayed_inputs(structure.definitions.values())):
         raise ModelError(f"{model.name} has no delay, so it takes no history")
     switches = checked_changes(model, changes)
-    phases = phases_of(with_integrals(model, integrals), switches, times)
-    start = start_of(phases[0].model, float(times[0]), initial, history)
+    phases, start = prepare(with_integrals(model, integrals), times, switches, initial, history)
     simulator = Simulator(phases[0].model, tolerance, observing=True)
     found = simulator.run(phases, start, times)
     notes = simulator.notes(times, found[1])
@@ -61,6 +60,18 @@ def simulate(
     switched = Names({repr(time): Names(dict(values)) for time, values in switches})
     settings = Names({"tolerance": tolerance, "changes": switched, "integrals": Names(integrals or {})})
     return Trajectory(model, times, Names(simulator.columns(found, start)), settings, tuple(notes))
+
+
+def prepare(
+    model: Model,
+    times: Array,
+    switches: Sequence[tuple[float, dict[str, float]]] = (),
+    initial: State | Solution | None = None,
+    history: History = None,
+) -> tuple[list[Phase], Start]:
+    """What a `Simulator` of the first phase's model needs for one run. Every analysis in time starts here."""
+    phases = phases_of(model, switches, times)
+    return phases, start_of(phases[0].model, float(times[0]), initial, history)
 
 
 def increasing(times: Any) -> Array:
