@@ -10,12 +10,12 @@ from typing import Any, cast
 
 import numba
 from llvmlite import ir
-from numba.core import compiler, event
+from numba.core import event
 from numba.extending import intrinsic
 
 from continuation.cache import KernelCache
 from continuation.fingerprint import fingerprint
-from continuation.pipeline import Pipeline
+from continuation.pipeline import AddressedPipeline, Pipeline
 
 MODEL_SIGNATURE = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 2)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
@@ -43,7 +43,7 @@ def nested_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def addressed_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A nested kernel that has machine code of its own, so that other kernels can call it by its address."""
-    return kernel(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=compiler.Compiler)
+    return kernel(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=AddressedPipeline)
 
 
 def _call(_context: Any, address: Any, inputs: Any, outputs: Any) -> Any:

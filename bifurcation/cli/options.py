@@ -10,7 +10,9 @@ import typer
 import bifurcation as bf
 from bifurcation import limits
 
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A catalogue name, or a .toml or .ode file.")]
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A catalogue name, or a .toml, .ode or SBML .xml file.")
+]
 ResultsFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A file of results.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter.")]
 Varied = Annotated[list[str], typer.Option("--vary", metavar="NAME=LOW:HIGH", help="A parameter and its range.")]

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from bifurcation import seams
 from bifurcation.figures import style
 from bifurcation.formats.text import FilePath
 from bifurcation.results.export import is_array, optional, write_csv, write_json
-from bifurcation.results.tables import Table, cells, text_table
+from bifurcation.results.tables import Table, html_table, text_table
 from continuation.arrays import Array
 
 if TYPE_CHECKING:
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 
 TYPES: dict[str, type[Exportable]] = {}
 R = TypeVar("R", bound="Result")
-_SHOWN_ROWS = 20
+_SHOWN_ROWS, _SHOWN_COLUMNS = 20, 30
+_QUICKLY_LISTED = 200_000  # values; the table of a larger result is not built just to show its first rows
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,26 @@ class Exportable:
         """The result as JSON text, which is also written to `path` if that is given."""
         return write_json(path, self)
 
+    def to_html(self, path: FilePath | None = None) -> str | None:
+        """Write one interactive page that works offline. Without `path`, give its text."""
+        page = seams.write_page(path, {type(self).__name__: self})
+        return page if path is None else None  # a notebook would print megabytes
+
     def to_dataframe(self) -> Any:
         return optional("pandas").DataFrame(self.table())
+
+    def __summary__(self) -> tuple[str, Table]:
+        """A headline, and a small table to stand under it."""
+        return type(self).__name__, {}
+
+    def _repr_html_(self) -> str:
+        """For Jupyter: the overview, or where there is none, the first rows of the table."""
+        headline, table = self.__summary__()
+        if not any(map(len, table.values())) and _size(self.__stored__()) <= _QUICKLY_LISTED:
+            table = self.table()
+        notes = "".join(f"<p><em>Note: {html.escape(note)}</em></p>" for note in getattr(self, "notes", ()))
+        body = f"<p><strong>{html.escape(headline)}</strong></p>{html_table(table, _SHOWN_ROWS, _SHOWN_COLUMNS)}{notes}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def __stored__(self) -> Mapping[str, Any] | Array:
         """What a file keeps: members by name, or one array."""
@@ -134,12 +154,8 @@ class Result(Exportable):
         body = ["  " + line for line in text_table(self._overview(), most)]
         return "\n".join([self._headline(), *body, *(f"  note: {note}" for note in self.notes)])
 
-    def _repr_html_(self) -> str:
-        head, *rows = cells(self._overview(), _SHOWN_ROWS)
-        lines = ["".join(f"<th>{html.escape(cell)}</th>" for cell in head)]
-        lines += ["".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in rows]
-        notes = "".join(f"<p><em>Note: {html.escape(note)}</em></p>" for note in self.notes)
-        return f"<p>{html.escape(self._headline())}</p><table><tr>{'</tr><tr>'.join(lines)}</tr></table>{notes}"
+    def __summary__(self) -> tuple[str, Table]:
+        return self._headline(), self._overview()
 
 
 class ResultArray(np.ndarray, Exportable):
@@ -165,6 +181,10 @@ class ResultArray(np.ndarray, Exportable):
 def noted(result: R, notes: Sequence[str]) -> R:
     """`result` with these notes too."""
     return replace(result, notes=(*result.notes, *notes)) if notes else result  # type: ignore[type-var]
+
+
+def _size(value: Any) -> int:
+    return sum(map(_size, value.values())) if isinstance(value, Mapping) else value.size if is_array(value) else 1
 
 
 def same(first: Any, second: Any) -> bool:

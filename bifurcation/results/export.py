@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import csv
 import importlib
+import io
 import json
 import math
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -40,11 +41,21 @@ def _cell(value: Any) -> Any:
     return "NaN" if isinstance(value, float) and math.isnan(value) else value
 
 
+def _write_rows(file: TextIO, table: Table) -> None:
+    writer = csv.writer(file)
+    writer.writerow(map(_cell, table))
+    writer.writerows(map(_cell, row) for row in zip(*table.values(), strict=True))
+
+
 def write_csv(path: FilePath, table: Table) -> None:
     with replacing(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_cell, table))
-        writer.writerows(map(_cell, row) for row in zip(*table.values(), strict=True))
+        _write_rows(file, table)
+
+
+def csv_text(table: Table) -> str:
+    text = io.StringIO(newline="")
+    _write_rows(text, table)
+    return text.getvalue()
 
 
 def is_array(value: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -25,10 +26,29 @@ def assignments(values: Mapping[str, float], most: int = 12) -> str:
     return ", ".join(shown + ["..."] * (len(values) > most))
 
 
-def cells(table: Table, most: int | None) -> list[Sequence[str]]:
-    columns = [[name, *map(show, values[:most])] for name, values in table.items()]
+def cells(table: Table, most: int | None, widest: int | None = None) -> list[Sequence[str]]:
+    """The header and the rows as text. Dots stand for the rows and columns that are left out."""
+    columns = [[name, *map(show, values[:most])] for name, values in list(table.items())[:widest]]
+    columns += [["..."] * len(columns[0])] if len(table) > len(columns) else []
     more = most is not None and any(len(values) > most for values in table.values())
     return [*zip(*columns, strict=True), *[["..."] * len(columns)] * more] or [[]]
+
+
+def html_table(table: Table, most: int, widest: int) -> str:
+    """Text to the left and numbers to the right, as in print."""
+    head, *rows = cells(table, most, widest)
+    texts = [any(isinstance(value, str) for value in values[:most]) for values in list(table.values())[:widest]]
+    sides = [*("left" if text else "right" for text in texts), "right"]
+
+    def line(tag: str, row: Sequence[str]) -> str:
+        marked = (
+            f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
+            for cell, side in zip(row, sides, strict=False)
+        )
+        return f"<tr>{''.join(marked)}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table><thead>{line('th', head)}</thead><tbody>{body}</tbody></table>" if rows else ""
 
 
 def text_table(table: Table, most: int | None = None) -> list[str]:

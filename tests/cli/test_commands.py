@@ -94,10 +94,6 @@ def test_a_users_own_delay_module_is_named(tmp_path):
 
 
 def test_kernels_run_where_no_cache_can_be_written():
-    script = "from continuation.logs import lift; import numpy as np; y = np.array([-9e3]); lift(y, y < 0); print(y[0])"
-    done = python(
-        script,
-        env=os.environ
-        | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": "/dev/null/cache"},
-    )
-    assert (done.stdout, "Compiling" in done.stderr) == ("-100.0\n", True)
+    script = "from continuation.logs import *; y = np.zeros(1); exponentiate(y, y == 0); print(y[0])"
+    done = python(script, env=os.environ | {"NUMBA_CACHE_DIR": "/dev/null/cache"})
+    assert (done.stdout, "Compiling" in done.stderr) == ("1.0\n", True)

@@ -49,3 +49,22 @@ def export(
     target = file.with_suffix(ending) if out is None else out if out.suffix else out / (file.stem + ending)
     for path in output.export(results, target):
         print(f"wrote {path}", file=sys.stderr)
+
+
+@app.command()
+def explore(
+    file: ResultsFile,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default beside FILE.h5.")] = None,
+    name: Name = None,
+) -> None:
+    """Write the results in a file as one interactive page, which works offline."""
+    from bifurcation.explorer.page import write_page
+
+    path = out or file.with_suffix(".html")
+    if path.suffix.lower() not in (".html", ".htm") or path.resolve() == file.resolve():
+        raise bf.ModelError(f"cannot write the page to {path}; give --out a new name that ends in .html")
+    results = {key: value for key, value in output.leaves(output.chosen(file, name)) if hasattr(value, "to_html")}
+    if not results:
+        raise bf.ModelError(f"{file} holds no result to explore")
+    write_page(path, results)
+    print(f"wrote {path}", file=sys.stderr)
