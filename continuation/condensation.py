@@ -51,15 +51,27 @@ def _fill(
 ) -> None:
     """One interval's equations from `row` on; its left end has the columns from `start`, its points those from
     `first`."""
-    degree, n = len(derivative), jacobians.shape[1]
+    degree, n = np.uint64(len(derivative)), np.uint64(jacobians.shape[1])
+    top, left, own = np.uint64(row), np.uint64(start), np.uint64(first)
     for point in range(degree):
+        acted = left if pulsed else own + point * n
         for i in range(n):
-            at = row + point * n + i
-            block[at, start + i] = derivative[point, 0]
+            at = top + point * n + i
+            block[at, left + i] = derivative[point, 0]
             for node in range(degree):
-                block[at, first + node * n + i] = derivative[point, node + 1]
+                block[at, own + node * n + i] = derivative[point, node + np.uint64(1)]
             for j in range(n):
-                block[at, (start if pulsed else first + point * n) + j] -= width * jacobians[point, i, j]
+                block[at, acted + j] -= width * jacobians[point, i, j]
+
+
+@nested_kernel
+def _dot(equation: Array, known: Array, first: int) -> float:
+    """From `first` on. Backwards and in two sums, so that little waits for the entry that was solved last."""
+    even, odd, c, one = 0.0, 0.0, np.uint64(len(known)), np.uint64(1)
+    while c > np.uint64(first + 1):
+        c -= one + one
+        even, odd = even + equation[c] * known[c], odd + equation[c + one] * known[c + one]
+    return even + odd + (equation[first] * known[first] if c > np.uint64(first) else 0.0)
 
 
 @kernel
@@ -77,7 +89,7 @@ def solve_periodic(
     origin = size + n  # columns: left end, collocation points, first mesh point, extra unknowns, right sides
     tail = origin + n
     width = tail + extra + sides
-    block, pivots = np.zeros((origin + extra, -(-width // LANES) * LANES)), np.empty((count, size, width))
+    blocks = np.empty((count, origin + extra, -(-width // LANES) * LANES))
     carried = np.zeros((n + extra, width - size))
     for i in range(n):
         carried[i, i], carried[i, n + i] = 1.0, -1.0
@@ -88,6 +100,7 @@ def solve_periodic(
             )
     sign, log_size = 1.0, 0.0
     for interval in range(count):
+        block = blocks[interval]
         block.fill(0.0)
         for i in range(n + extra):
             for c in range(width - size):
@@ -101,12 +114,9 @@ def solve_periodic(
                 block[n + k, tail + extra + c] = right[interval * size + k, c]
         step_sign, step_log = triangulate(block, size, origin)
         sign, log_size = sign * step_sign, log_size + step_log
-        for i in range(origin + extra):
-            for c in range(i if i < size else size, width):
-                if i < size:
-                    pivots[interval, i, c] = block[i, c]
-                else:
-                    carried[i - size, c - size] = block[i, c]
+        for i in range(n + extra):
+            for c in range(width - size):
+                carried[i, c] = block[size + i, size + c]
     closed = np.empty((n + extra, n + extra + sides))  # the last mesh point is the first
     for i in range(n + extra):
         for c in range(n + extra + sides):
@@ -124,10 +134,8 @@ def solve_periodic(
             for i in range(n):
                 known[size + i] = known[i]
             for i in range(size - 1, -1, -1):
-                total = pivots[interval, i, tail + extra + side]
-                for c in range(np.uint64(i + 1), np.uint64(tail + extra)):
-                    total -= pivots[interval, i, c] * known[c]
-                known[i] = total / pivots[interval, i, i]
+                equation = blocks[interval, i]
+                known[i] = (equation[tail + extra + side] - _dot(equation, known, i + 1)) / equation[i]
             for k in range(size):
                 solution[side, interval * size + k] = known[n + k]
     return solution, sign * last_sign, log_size + last_log

@@ -13,6 +13,8 @@ from continuation.tolerances import TINY
 
 SLIGHT_STRAIN = 0.3  # up to this, it does not matter whether rounding has blurred the exponents' slopes
 BLURRED = 0.3  # of the largest slope; two difference quotients that differ by more show only rounding
+_NARROWEST_BUBBLE = 1e-3  # in arclength
+_BUBBLE_REACH = 30.0  # by arclength, the most that the log of a multiplier is taken to move in a bubble
 _SECANT = 0.125  # of the step
 _MOSTLY_ROUNDING = 1e-3  # of an exponent's real part; a true drift over SLOPE_STEP is far smaller
 _TRUE_ZERO = 1e-3  # of the change over the step; what is left at a jump is of the order of that change
@@ -31,6 +33,8 @@ def strain(segment: Segment) -> float:
     a, b = segment.a, segment.b
     if not len(a.spectrum.values) or not len(b.spectrum.values):
         return 0.0
+    if isinstance(segment.system, MultiplierSystem) and _may_hide_bubble(segment):
+        return 2.0
     if not a.known.blurred:
         excess = _strain(segment, a.slopes, b.slopes)
         if excess <= SLIGHT_STRAIN or not _is_blurred(b):
@@ -45,6 +49,26 @@ def strain(segment: Segment) -> float:
     for end, secant in zip((a, b), secants, strict=True):  # and those that are mostly rounding cannot be watched
         secant[np.abs(end.slopes) * SLOPE_STEP > _MOSTLY_ROUNDING * np.abs(end.spectrum.values.real)] = np.nan
     return _strain(segment, *secants)
+
+
+def _may_hide_bubble(segment: Segment) -> bool:
+    """Whether a pair of multipliers met on the real axis and parted again within the step.
+
+    In between they are real, and one may leave the unit circle, though their modulus shows nothing at either end.
+    """
+    a, b = segment.a, segment.b
+    if segment.length < _NARROWEST_BUBBLE:
+        return False
+    passing = []
+    for end, length in ((a, segment.length), (b, -segment.length)):
+        values = end.spectrum.values
+        paired = (values.imag > 0) & (values.imag < math.pi) & (np.abs(values.real) < _BUBBLE_REACH * segment.length)
+        if not paired.any():
+            return False
+        # Their angle arrives as a square root, so twice as soon as its slope says.
+        turns = (values + 2 * length * end.slopes).imag[paired]
+        passing.append(((turns < 0).any(), (turns > math.pi).any()))
+    return any(first and last for first, last in zip(*passing, strict=True))
 
 
 def _is_blurred(node: Node) -> bool:

@@ -7,6 +7,7 @@ fails and no dead mode is to blame, the variational equation is solved again on 
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from graphlib import TopologicalSorter
 
@@ -39,11 +40,11 @@ def ordinary_multipliers(mesh: Mesh, jacobians: Array, flow: Array | None) -> Fl
     speeds = None if flow is None else np.abs(flow).max(axis=0)
     for group in _groups(jacobians.any(axis=0).tobytes(), jacobians.shape[1]):
         # The trivial multiplier belongs to the first group that moves. The later ones are driven by it.
-        driving = speeds is not None and np.isnan(trivial) and speeds[group].max() >= _AT_REST * speeds.max()
+        driving = speeds is not None and math.isnan(trivial) and speeds[group].max() >= _AT_REST * speeds.max()
         block = jacobians if len(group) == jacobians.shape[1] else jacobians[:, group[:, None], group]
         values, growth, miss = _of_group(mesh, block, flow[:, group] if driving and flow is not None else None)
         parts.append(values)
-        trivial, imbalance = np.nan_to_num(growth) if driving else trivial, max(imbalance, abs(miss))
+        trivial, imbalance = growth if driving else trivial, max(imbalance, abs(miss))
     return Floquet(np.concatenate(parts), trivial, _NOISE, imbalance)
 
 

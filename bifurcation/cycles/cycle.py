@@ -113,19 +113,30 @@ class Cycle(Solution):
 
 
 def along(
-    model: Model, mesh: Mesh, coordinates: Array, logged: Array, period: float, nodes: list[graph.Node], times: Array
-) -> list[Array]:
-    """The values of expressions on a cycle."""
+    model: Model,
+    mesh: Mesh,
+    coordinates: Array,
+    logged: Array,
+    period: float,
+    nodes: list[graph.Node],
+    times: Array,
+    present: Array | None = None,
+) -> Array:
+    """The values of expressions on a cycle, one row for each. `present` holds the coordinates at `times`, if known."""
     cache: dict[Any, Array] = {}
 
     def value_of(leaf: graph.Node) -> Any:
         kind = leaf.data[0]
         if kind in ("time", "parameter"):
             return times if kind == "time" else model.numeric.values[leaf.data[1]]
-        lag = leaf.data[2] if kind == "delayed" else graph.ZERO
+        lag = leaf.data[2] if kind == "delayed" else None
         if lag not in cache:
-            cache[lag] = mesh.interpolate(coordinates, (times - graph.evaluate([lag], value_of)[0]) / period)
-        column = cache[lag][..., leaf.data[1]]
-        return np.exp(column) if logged[leaf.data[1]] else column
+            when = times if lag is None else times - graph.evaluate([lag], value_of)[0]
+            found = present if lag is None and present is not None else mesh.interpolate(coordinates, when / period)
+            cache[lag] = np.where(logged, np.exp(found), found)
+        return cache[lag][..., leaf.data[1]]
 
-    return [value + np.zeros(times.shape) for value in graph.evaluate(nodes, value_of)]
+    rows = np.empty((len(nodes), *times.shape))
+    for row, value in enumerate(graph.evaluate(nodes, value_of)):
+        rows[row] = value
+    return rows

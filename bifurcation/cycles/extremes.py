@@ -10,39 +10,50 @@ from bifurcation.model.model import Model
 from continuation.arrays import Array
 from continuation.mesh import Mesh
 
-_ZOOM = np.linspace(-1, 1, 17)[:, None]
-_GAIN = 1e-13  # of the value; less is rounding
+_ZOOM = np.linspace(-1.125, 1.125, 19)[:, None]
+_FIVE = np.arange(-2, 3)[:, None]
+_DERIVATIVES = np.array([[1, -8, 0, 8, -1], [-1, 16, -30, 16, -1], [-6, 12, 0, -12, 6], [12, -48, 72, -48, 12]]) / 12
+_GAIN = 1e-12  # of the value; less is rounding
+_SMOOTH = 0.3  # the third and fourth differences over the second; at a kink it is about one
 
 
 def extremes(
     model: Model, mesh: Mesh, values: Array, logged: Array, period: float
 ) -> tuple[Names[float], Names[float]]:
-    """The best collocation point, then two rounds of zooming and a parabola."""
+    """The best collocation point, then a fine grid around it, and a cubic through the best of that."""
     names = [*model.states, *model.definitions]
     nodes, count = [model.structure.scope[name] for name in names], len(names)
-    within = np.repeat(mesh.pulsed, mesh.degree)  # of a pulse, only the ends are on the cycle
-    within[mesh.degree - 1 :: mesh.degree] = False
-    times = mesh.times[~within]
-
-    def sample(shares: Array) -> Array:
-        return np.array(along(model, mesh, values, logged, period, nodes, period * shares))
-
-    coarse = sample(times)
+    times, known = mesh.times, values
+    if mesh.pulsed.any():  # of a pulse, only the ends are on the cycle
+        kept = np.repeat(~mesh.pulsed, mesh.degree)
+        kept[mesh.degree - 1 :: mesh.degree] = True
+        times, known = times[kept], values[kept]
+    coarse = along(model, mesh, values, logged, period, nodes, period * times, known)
     coarse[np.isnan(coarse)] = 0.0
-    best, signs = np.concatenate([coarse.argmin(axis=1), coarse.argmax(axis=1)]), np.repeat([-1.0, 1.0], count)
-    gaps = np.diff(np.concatenate([[0.0], times, [1 + times[0]]]))
-    centres, radii, column = times[best], np.maximum(gaps[:-1], gaps[1:])[best], np.arange(2 * count)
-    for _ in range(2):
-        shares = centres + radii * _ZOOM
-        heights = signs * sample(shares)[column % count, :, column].T
-        top = 1 + heights[1:-1].argmax(axis=0)
-        centres, radii = shares[top, column], radii / (len(_ZOOM) // 2)
-    left, middle, right = (heights[top + k, column] for k in (-1, 0, 1))
-    bend, first = 2 * middle - left - right, signs * coarse[column % count, best]
-    # Where zooming gained nothing, the extreme is a kink or a jump on a mesh point, which a parabola would overshoot.
-    smooth = (middle >= np.maximum(left, right)) & (bend > 0) & (middle > first + _GAIN * np.abs(first))
-    if mesh.pulsed.any():
-        smooth &= np.abs((centres[:, None] - mesh.edges[1:][mesh.pulsed] + 0.5) % 1 - 0.5).min(axis=1) > 1.5 * radii
-    rise = np.where(smooth, (right - left) ** 2 / (8 * bend), 0.0)
-    found = (signs * np.fmax(np.maximum(middle + rise, heights.max(axis=0)), first) + 0.0).tolist()
+    best, column = np.concatenate([coarse.argmin(axis=1), coarse.argmax(axis=1)]), np.arange(2 * count)
+    rows, signs = column % count, np.where(column < count, -1.0, 1.0)
+    around = np.concatenate([[0.0], times, [1 + times[0]]])
+    centres = times[best]
+    radii = np.maximum(centres - around[best], around[best + 2] - centres)
+    shares = centres + radii * _ZOOM
+    heights = signs * along(model, mesh, values, logged, period, nodes, period * shares)[rows, :, column].T
+    top = 2 + heights[2:-2].argmax(axis=0)
+    middle, first = heights[top, column], signs * coarse[rows, best]
+    slope, bend, twist, fourth = _DERIVATIVES @ heights[top + _FIVE, column]
+    step = -slope / bend
+    # At a kink or a jump a polynomial would overshoot, and there the differences do not fall with their order.
+    smooth = (bend < 0) & (np.abs(step) <= 1) & (np.abs(twist) + np.abs(fourth) < -_SMOOTH * bend)
+    peaks = np.where(smooth, middle + step * (slope / 2 + step**2 * twist / 6), middle)
+    if not smooth.all():  # a kink that lies between mesh points is closed in on
+        rough = np.flatnonzero(~smooth & (heights.max(axis=0) > first + _GAIN * np.abs(first)))
+        centres, radii = shares[top, column][rough], radii[rough]
+        for _ in range(3 if len(rough) else 0):
+            radii = radii / 8
+            shares, places = centres + radii * _ZOOM, np.arange(len(rough))
+            near = (
+                signs[rough]
+                * along(model, mesh, values, logged, period, nodes, period * shares)[rows[rough], :, places].T
+            )
+            centres, peaks[rough] = shares[near.argmax(axis=0), places], near.max(axis=0)
+    found = (signs * np.fmax(np.maximum(peaks, heights.max(axis=0)), first) + 0.0).tolist()
     return Names(zip(names, found[:count], strict=True)), Names(zip(names, found[count:], strict=True))

@@ -31,12 +31,16 @@ MESH_TOLERANCE = 2e-7  # of each state's amplitude; for a log coordinate, of the
 _RESOLVED = 3.0  # the largest |eigenvalue| * interval for a mode that does not die within one period
 _ROUGH = 1e-5  # what a growth rate's highest term may add to one interval; the quadrature errs by about its square
 _WASTEFUL = 0.6  # a mesh is replaced if this share of its intervals would do
+_MODES_LAST = 4  # steps
 _AIM = 0.03  # a new mesh aims this far below the tolerance, so that it lasts for a few steps
 _QUIET = 1e-2  # of the widest swing; a state that moves less is resolved only as finely as this
 _LEAST_SPAN = 1e-4  # of a state's size; the same for a cycle that is small in all states
 
 
 class CollocationSystem(MultiplierSystem):
+    _estimated: tuple[Array, Array] | None = None  # the last u whose errors were asked for, and those
+    _modes: tuple[Mesh, Array, int] | None = None  # the last excess for the modes, with its mesh and its uses
+
     def __init__(
         self, orbit: Orbit, u: Array, ruler: Ruler, limits: Sequence[Limit], names: Sequence[str], pinned: Array
     ) -> None:
@@ -138,10 +142,14 @@ class CollocationSystem(MultiplierSystem):
 
     def errors(self, node: Node) -> Array:
         """Each interval's estimated relative error."""
+        if self._estimated is not None and self._estimated[0] is node.u:
+            return self._estimated[1]
         orbit, values = self.orbit, self.orbit.values(node.u)
         spans = (values.max(axis=0) - values.min(axis=0)) / orbit.sizes
         spans = np.maximum(spans, max(_QUIET * spans.max(), _LEAST_SPAN)) * orbit.sizes
-        return (orbit.mesh.errors(values) / np.where(orbit.logged, np.minimum(spans, 2.0), spans)).max(axis=1)
+        errors = (orbit.mesh.errors(values) / np.where(orbit.logged, np.minimum(spans, 2.0), spans)).max(axis=1)
+        self._estimated = node.u, errors
+        return errors
 
     def excess(self, node: Node) -> Array:
         """How far each interval is from fine enough; up to 1 will do."""
@@ -151,7 +159,12 @@ class CollocationSystem(MultiplierSystem):
 
     def _unresolved_modes(self, u: Array) -> Array:
         """The mesh must also resolve the perturbations that decide the multipliers, however smooth the cycle is."""
-        mesh, jacobians = self.orbit.mesh, self.orbit.linearise(u).jacobians[:, :, : self.orbit.field.n]
+        mesh = self.orbit.mesh
+        # They change little in a step, and for an ODE Liouville's formula would show what that misses.
+        if self._modes and self._modes[0] is mesh and self._modes[2] < _MODES_LAST and not self.orbit.field.delayed:
+            self._modes = mesh, self._modes[1], self._modes[2] + 1
+            return self._modes[1]
+        jacobians = self.orbit.linearise(u).jacobians[:, :, : self.orbit.field.n]
         if not math.isfinite(jacobians.sum()):
             jacobians = np.nan_to_num(jacobians, posinf=0, neginf=0)
         local = np.linalg.eigvals(jacobians[mesh.degree // 2 :: mesh.degree])
@@ -160,6 +173,7 @@ class CollocationSystem(MultiplierSystem):
         if self.pinned.any():  # the forcing may act on nothing but an absent state, and so leave no trace on the cycle
             rough = mesh.roughness(jacobians[:, self.pinned][:, :, self.pinned] * np.eye(self.pinned.sum()))
             excess = np.maximum(excess, rough.max(axis=1) / _ROUGH)
+        self._modes = mesh, excess, 1
         return excess
 
     def accepts(self, node: Node) -> bool:
@@ -187,7 +201,8 @@ class CollocationSystem(MultiplierSystem):
         for attempt in range(8):
             system = node.system
             excess, mesh = system.excess(node), system.orbit.mesh
-            if attempt == 0 and excess.max() <= 1 and len(mesh.widths) * _WASTEFUL <= FEWEST_INTERVALS:
+            least = max(FEWEST_INTERVALS, ((excess / _AIM) ** (1 / (mesh.degree + 1))).sum())
+            if excess.max() <= 1 and least >= _WASTEFUL * len(mesh.widths):
                 break
             finer = mesh.adapted(excess / _AIM)
             wasteful = attempt == 0 and len(finer.widths) < _WASTEFUL * len(mesh.widths)
