@@ -43,6 +43,8 @@ def continue_curve(point: SpecialPoint, vary: Ranges, *, follow: str | None = No
     """
     require(point, SpecialPoint, "a SpecialPoint, such as branch.points[0]")
     kinds = curves_through(point)
+    if not kinds:
+        raise ModelError("two curves of this map meet here; start from a point of the one that you want, beside it")
     if follow is not None and (not isinstance(follow, str) or follow not in kinds):
         raise ModelError(f"from a {point.kind}, follow can be {' or '.join(map(repr, kinds))}, not {follow!r}")
     branch = curve_of(point, Vary.parse(point.model, vary, 2), follow or kinds[0])
@@ -51,6 +53,8 @@ def continue_curve(point: SpecialPoint, vary: Ranges, *, follow: str | None = No
 
 
 def curves_through(point: SpecialPoint) -> tuple[str, ...]:
+    if point.model.structure.discrete and point.kind in (Kind.BOGDANOV_TAKENS, Kind.ZERO_HOPF):
+        return ("fold",) if point.kind == Kind.BOGDANOV_TAKENS else ()
     return _CURVES_THROUGH.get(point.kind, (str(point.kind),))
 
 

@@ -16,7 +16,7 @@ from bifurcation.errors import ConvergenceError, ModelError, announce, quietly
 from bifurcation.figures import style
 from bifurcation.figures.marks import draw_marks
 from bifurcation.language.names import Names, canonical
-from bifurcation.model.arguments import require_autonomous
+from bifurcation.model.arguments import require_autonomous, require_model
 from bifurcation.model.compiled import with_totals
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
@@ -38,14 +38,16 @@ if TYPE_CHECKING:
 class Portrait(Result):
     """The `curves` in a rectangle of two parameters, and the `points` where they meet, each once.
 
-    Each of `regions` names what is stable in some part of it. `cells` holds a place in `regions` for each pair of
-    values on `axes`, and -1 on a curve or where nothing is known.
+    `edges` hold the parameters along cycles of one long period, where cycles end in a heteroclinic orbit or, with
+    delays, in a homoclinic one. Each of `regions` names what is stable in some part of the rectangle. `cells` holds a
+    place in `regions` for each pair of values on `axes`, and -1 on a curve or where nothing is known.
     """
 
     model: Model
     vary: Names[tuple[float, float]]
     curves: tuple[Branch, ...]
     points: tuple[SpecialPoint, ...]
+    edges: tuple[Names[Array], ...]
     regions: tuple[tuple[str, ...], ...]
     axes: Names[Array]
     cells: Array
@@ -96,7 +98,7 @@ class Portrait(Result):
                     f"{side}label": style.axis_label(self.model, name),
                 }
             )
-        draw_curves(axes, box, self.curves)
+        draw_curves(axes, box, self.curves, self.edges)
         if points:
             draw_marks(
                 axes, [(MARKS[p.kind], p.parameters[box.names[0]], p.parameters[box.names[1]]) for p in self.points]
@@ -115,14 +117,18 @@ def portrait(model: Model, vary: Ranges, *, cycles: bool = True, progress: bool 
     Curves are picked up on one-parameter diagrams along the edges and across the rectangle, and wherever two meet.
     One that cannot be followed is noted, and the rest is kept. With `cycles=False`, only equilibria are looked at.
     """
-    require_autonomous(model)
+    require_model(model)
+    if model.forcing_period is None:
+        require_autonomous(model)
+    elif not cycles:
+        raise ModelError(f"{model.name} is forced, so it has only cycles; leave out cycles=False")
     varied = Vary.parse(model, vary, 2)
     survey = Survey(with_totals(model, None), varied, bool(cycles))
     with quietly(), progress_bar("portrait", 2 * len(FIRST_CELLS) + 1, progress) as advance:
         survey.run(advance)
         notes = survey.notes()
     if not any(line.branches for line in survey.slices):
-        raise ConvergenceError(f"no isolated feasible equilibrium of {model.name} was found in the ranges")
+        raise ConvergenceError(f"no isolated feasible solution of {model.name} was found in the ranges")
     box, order = survey.box, list(MARKS)
     curves = sorted(survey.curves.curves, key=lambda curve: order.index(curve.kind))
     points = sorted(survey.curves.points, key=lambda p: (order.index(p.kind), *box.place(p.parameters)))
@@ -131,4 +137,15 @@ def portrait(model: Model, vary: Ranges, *, cycles: bool = True, progress: bool 
     regions, cells = shading(survey.pieces)
     axes = Names({name: box.centres(name) for name in varied})
     announce(notes)
-    return Portrait(model, Names(varied), tuple(curves), tuple(points), regions, axes, cells, settings, tuple(notes))
+    return Portrait(
+        model,
+        Names(varied),
+        tuple(curves),
+        tuple(points),
+        tuple(survey.edges),
+        regions,
+        axes,
+        cells,
+        settings,
+        tuple(notes),
+    )

@@ -14,6 +14,7 @@ from continuation.arrays import Array
 from continuation.tolerances import TINY
 
 CELLS = 600  # along each side; finer than a printed figure shows
+Line = Branch | Mapping[str, Array]  # a curve, or only the two parameters along one
 
 
 class Box:
@@ -41,7 +42,7 @@ class Box:
     def centres(self, name: str) -> Array:
         return self.value(name, (np.arange(CELLS) + 0.5) / CELLS)
 
-    def crossings(self, curve: Branch, held: str, value: float) -> Array:
+    def crossings(self, curve: Line, held: str, value: float) -> Array:
         """Roughly, the shares of the other side at which `curve` has this value of `held`."""
         k, rows = self.names.index(held), smoothed(self.place(curve))[0]
         offsets, along = rows[:, k] - self.share(held, value), rows[:, 1 - k]
@@ -49,7 +50,7 @@ class Box:
         shares = np.abs(offsets[steps]) / (np.abs(offsets[steps] - offsets[steps + 1]) + TINY)
         return along[steps] + shares * (along[steps + 1] - along[steps])
 
-    def touches(self, curves: Sequence[Branch], values: Mapping[str, float]) -> bool:
+    def touches(self, curves: Sequence[Line], values: Mapping[str, float]) -> bool:
         """Whether one of `curves` passes within a cell of these values."""
         return any(
             (np.abs(self.crossings(curve, held, values[held]) - self.share(moving, values[moving])) < 1 / CELLS).any()
@@ -62,8 +63,10 @@ def cell_of(share: Any) -> Any:
     return np.clip(np.floor(share * CELLS).astype(int), 0, CELLS - 1)
 
 
-def bounding_steps(curve: Branch) -> Array:
+def bounding_steps(curve: Line) -> Array:
     """The steps across which what is stable can change. On the others, a further root or multiplier is unstable."""
+    if not isinstance(curve, Branch):
+        return np.ones(len(next(iter(curve.values()))) - 1, dtype=bool)
     if curve.kind == "homoclinic":
         return np.ones(len(curve) - 1, dtype=bool)
     rows = curve.stable | np.array([not cycle.reliable for cycle in curve.cycles] or False)

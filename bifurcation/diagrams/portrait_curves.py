@@ -12,17 +12,21 @@ from bifurcation.cycles.homoclinic.orbit import HomoclinicPoint
 from bifurcation.diagrams.curves import as_point_of, curve_of, curves_through
 from bifurcation.diagrams.portrait_box import Box
 from bifurcation.errors import BifurcationError
+from bifurcation.model.compiled import field_of
+from bifurcation.model.sizes import sizes_at
 from bifurcation.model.vary import Vary
 from bifurcation.results.tables import assignments
 from bifurcation.steady.appearance import leads_nowhere
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.points import MARKS, Kind, SpecialPoint
 from continuation.arrays import Array
-from continuation.outcomes import Outcome
-from continuation.tolerances import ZERO_STATE
+from continuation.outcomes import End, Outcome
+from continuation.tolerances import SAME_POINT, ZERO_STATE
+from delay.normal_form import Expansion
 
 MOST_CURVES = 80
-OF_CYCLES = ("cycle_fold", "period_doubling", "torus", "homoclinic")
+OF_CYCLES = ("cycle_fold", "period_doubling", "torus", "cycle_branch_point", "homoclinic")
+FAILURES = (BifurcationError, np.linalg.LinAlgError)  # of one curve or branch, which must not cost the others
 NEAR = 0.03  # of a side; more than a line drawn through a curve's rows is off
 _SAME_PLACE = 2e-5  # of a side; a point that two kinds of curve locate agrees to this
 _SAME_SOLUTION = 2e-3  # relative; at a cusp, states are far less sharp than parameters
@@ -68,7 +72,7 @@ class Curves:
                 return
             try:
                 curve = curve_of(seed.point, self.vary, seed.kind)
-            except BifurcationError as error:
+            except FAILURES as error:
                 self._failed.append((seed, str(error)))
                 continue
             if len(curve) > 1:
@@ -94,16 +98,21 @@ class Curves:
         return [*notes, *(f"on a {MARKS[c.kind].name} curve, {note}" for c in doubtful for note in c.notes)]
 
     def _merges_with_homoclinic(self, curve: Branch) -> bool:
-        """Whether the curve's only doubt is about flagged cycles that cannot be told from a known homoclinic orbit."""
+        """Whether the curve's doubts are all about cycles that cannot be told from a known homoclinic orbit."""
         loops = [known for known in self.curves if known.kind == "homoclinic"]
-        flagged = [cycle.parameters for cycle in curve.cycles if not cycle.reliable]
-        return len(curve.notes) == 1 and bool(flagged) and all(self.box.touches(loops, place) for place in flagged)
+        doubtful = [cycle for cycle in curve.cycles if not cycle.reliable]
+        doubtful += [curve.cycles[end] for end in (0, -1) if curve.cycles and End.STALLED.among([curve.ends[end]])]
+        return bool(doubtful) and all(self.box.touches(loops, cycle.parameters) for cycle in doubtful)
 
     def _seeds(self, point: SpecialPoint) -> list[Seed]:
         if leads_nowhere(point):
             return []
         kinds = [*curves_through(point), *["fold"] * (point.kind == Kind.DIRECTION_CHANGE)]
-        return [Seed(point, kind) for kind in kinds if self.cycles or kind not in OF_CYCLES]
+        if point.kind in (Kind.BOGDANOV_TAKENS, Kind.ZERO_HOPF) and _branches_cross(point):
+            kinds = ["branch_point" if kind == "fold" else kind for kind in kinds if kind != "homoclinic"]
+        structure = point.model.structure
+        left_out = ["homoclinic"] * bool(structure.delayed) if self.cycles or structure.discrete else OF_CYCLES
+        return [Seed(point, kind) for kind in kinds if kind not in left_out]
 
     def _torus_seeds(self, curve: Branch, point: SpecialPoint) -> Iterator[Seed]:
         """On short branches of cycles from the Hopf points on either side of `point`."""
@@ -118,7 +127,7 @@ class Curves:
                     if np.abs(box.place(hopf.parameters) - centre).max() < 2 * _BESIDE and not leads_nowhere(hopf):
                         branch = cycle_branch(hopf, Vary({moving: tuple(window.tolist())}), None)
                         yield from (Seed(other, "torus") for other in branch.points if other.kind == Kind.TORUS)
-            except BifurcationError:
+            except FAILURES:
                 continue  # the slices may still meet the curve
 
     def _coincide(self, first: SpecialPoint, second: SpecialPoint) -> bool:
@@ -153,9 +162,19 @@ class Curves:
             try:
                 if (gaps < NEAR).any() and any(map(matches, curve.at(**{held: value}))):
                     return True
-            except BifurcationError:
+            except FAILURES:
                 return bool((gaps < NEAR / 10).any())
         return False
+
+
+def _branches_cross(point: SpecialPoint) -> bool:
+    """Whether the zero root here is a branch point's: neither parameter pushes the state along its mode."""
+    field, x = field_of(point.model, point.varied), point.vector
+    sizes = sizes_at(point.model, field, x)
+    expansion = Expansion(field, np.append(x, [point.parameters[name] for name in point.varied]), sizes)
+    adjoint = expansion.null_vectors(0.0)[1].real * sizes
+    pushes = expansion.steady_jacobian[:, len(x) :] / sizes[:, None]
+    return bool((np.abs(adjoint @ pushes) <= SAME_POINT * np.linalg.norm(pushes, axis=0)).all())
 
 
 def _plain(kind: str) -> str:

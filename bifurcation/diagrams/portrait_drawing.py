@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,7 +53,7 @@ def shade(ax: Axes, box: Box, regions: Sequence[Stable], cells: Array) -> None:
         )
 
 
-def draw_curves(ax: Axes, box: Box, curves: Sequence[Branch]) -> None:
+def draw_curves(ax: Axes, box: Box, curves: Sequence[Branch], edges: Sequence[Mapping[str, Array]]) -> None:
     """A stretch that changes nothing stable is faint."""
     faint = False
     for curve in curves:
@@ -70,5 +70,8 @@ def draw_curves(ax: Axes, box: Box, curves: Sequence[Branch]) -> None:
         for name, colour, dashes in (classes[int(step)] for step in np.unique(steps)):
             if style.unlisted(ax, name):
                 ax.plot([], [], color=colour, linestyle=dashes, linewidth=0.8, alpha=0.55, label=name)
+    for edge in edges:
+        x, y = (edge[name] for name in box.names)
+        draw_line(ax, x, y, np.zeros(len(x) - 1), {0: ("cycles of very long period", style.WINE, ":")}, None, None)
     if faint:
         ax.plot([], [], color=style.GREY, linewidth=0.8, alpha=0.55, label="thin: of unstable solutions")

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifurcation.diagrams.portrait_box import CELLS, Box, bounding_steps, cell_of
+from bifurcation.diagrams.portrait_box import CELLS, Box, Line, bounding_steps, cell_of
 from bifurcation.diagrams.portrait_slices import Slice, Stable
 from bifurcation.figures.smoothing import smoothed
-from bifurcation.steady.branch import Branch
 from continuation.arrays import Array
 
 UNKNOWN = -1  # the code of a cell that a curve runs through, or that no slice has seen
@@ -55,7 +54,7 @@ class Piece(NamedTuple):
         return None
 
 
-def walls(box: Box, curves: Sequence[Branch]) -> Array:
+def walls(box: Box, curves: Sequence[Line]) -> Array:
     """The cells that a curve runs through, where what is stable can change across it."""
     crossed = np.zeros((CELLS, CELLS), dtype=bool)
     for curve in curves:
@@ -70,7 +69,7 @@ def walls(box: Box, curves: Sequence[Branch]) -> Array:
     return crossed
 
 
-def pieces(box: Box, curves: Sequence[Branch], slices: Sequence[Slice]) -> list[Piece]:
+def pieces(box: Box, curves: Sequence[Line], slices: Sequence[Slice]) -> list[Piece]:
     """The largest first. Slivers in which no cell is clear of the curves are left out."""
     from scipy import ndimage
 

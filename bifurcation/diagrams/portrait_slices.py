@@ -10,21 +10,26 @@ from bifurcation.cycles.audit import same_cycle
 from bifurcation.cycles.branches import cycle_branch
 from bifurcation.cycles.cycle import Cycle
 from bifurcation.cycles.homoclinic.start import cycle_beside
+from bifurcation.cycles.homoclinic.system import LoopEnd
+from bifurcation.cycles.systems.cycles import CycleEnd
 from bifurcation.diagrams.diagram import diagram_of
+from bifurcation.diagrams.forced import forced_diagram_of
 from bifurcation.diagrams.portrait_box import CELLS, Box, cell_of
-from bifurcation.diagrams.portrait_curves import NEAR, OF_CYCLES, PortraitNote
-from bifurcation.errors import BifurcationError, ConvergenceError
+from bifurcation.diagrams.portrait_curves import FAILURES, NEAR, OF_CYCLES, PortraitNote
+from bifurcation.errors import ConvergenceError
 from bifurcation.model.model import Model, moved
+from bifurcation.model.resolution import resolved
 from bifurcation.model.vary import Vary
 from bifurcation.results.tables import assignments
-from bifurcation.steady.appearance import period_multiple
-from bifurcation.steady.branch import Branch
+from bifurcation.steady.appearance import cycle_name, period_multiple
+from bifurcation.steady.branch import Branch, telling_rows
 from bifurcation.steady.points import Kind, SpecialPoint
 from continuation.arrays import Array
 
 MOST_TURNS = 4  # doublings are followed to cycles of this many turns; beyond, their curves all but coincide
 _MOST_BRANCHES = 16  # of cycles, on one slice
 _PROBES = 5  # searches for equilibria along one slice; the other slices search too
+_ARRIVED = 1e-5  # of a side; a cycle this near the end of its branch stands for that end
 _NAMED = 3  # more absent states than this are counted, not named
 Stable = tuple[str, ...]  # the names of what is stable at one place, sorted
 
@@ -35,7 +40,7 @@ def name_of(model: Model, largest: Array, turns: int = 0) -> str:
     watched = model.infected or [name for name, kept in zip(states, positive, strict=False) if kept]
     absent = [name for name in watched if largest[states.index(name)] == 0]
     solution = "fixed point" if model.structure.discrete else "equilibrium"
-    solution = solution if not turns else "cycle" if turns == 1 else f"period-{turns} cycle"
+    solution = cycle_name(model, turns) if turns else solution
     if absent and not largest[: len(states)].any():
         return "extinction" if len(states) > len(model.infected) else "disease-free"
     if model.infected and len(absent) == len(watched):
@@ -57,12 +62,29 @@ class Slice:
         self._notes: list[str] = []
         self._tried: list[Branch] = []
         try:
-            found = diagram_of(moved(model, {held: self.value}), self.vary, {}, cycles, _PROBES)
-        except ConvergenceError:  # no equilibrium on this line
+            self._explore(moved(model, {held: self.value}), cycles)
+        except ConvergenceError:  # no solution on this line
             return
-        self.branches, self.points, self._notes = list(found.branches), list(found.points), list(found.notes)
+
+    def _explore(self, model: Model, cycles: bool) -> None:
+        if model.forcing_period is not None:
+            self.branches, self.points, self._notes, _ = forced_diagram_of(model, self.vary, MOST_TURNS)
+            return
+        found, notes = resolved(
+            model, lambda m: diagram_of(m, self.vary, {}, cycles, _PROBES), lambda d: telling_rows(d.branches)
+        )
+        self.branches, self.points, self._notes = list(found.branches), list(found.points), [*notes, *found.notes]
         for branch in found.branches:
             self._switch(branch)
+
+    def long_cycles(self) -> Iterator[Cycle]:
+        """For each end at which the period grows with no ODE's homoclinic orbit, the shortest cycle that is there."""
+        for branch in (branch for branch in self.branches if branch.cycles and branch.model.forcing_period is None):
+            for end, order in ((0, 1), (-1, -1)):
+                named = LoopEnd.HOMOCLINIC.among([branch.ends[end]]) and bool(branch.model.structure.delayed)
+                if named or any(kind.among([branch.ends[end]]) for kind in (CycleEnd.MAX_PERIOD, CycleEnd.HOMOCLINIC)):
+                    shares = self.box.share(self.moving, branch[self.moving][::order])
+                    yield branch.cycles[::order][max(int(np.argmax(np.abs(shares - shares[0]) > _ARRIVED)) - 1, 0)]
 
     def notes(self) -> list[str]:
         """The first doubt, as a fault of a curve often shows on every line across it."""
@@ -76,7 +98,7 @@ class Slice:
             return
         try:
             branch = cycle_branch(start, self.vary, None)
-        except BifurcationError as error:
+        except FAILURES as error:
             self._notes.append(f"a branch of cycles is missing: {error}")
             return
         if not any(self._holds(other, branch) for other in known):
@@ -91,7 +113,7 @@ class Slice:
         middle = part.cycles[len(part) // 2]
         try:
             return any(same_cycle(middle, cycle) for cycle in whole.at(**{self.moving: middle.parameters[self.moving]}))
-        except BifurcationError:
+        except FAILURES:
             return False
 
     def _switch(self, branch: Branch) -> None:
@@ -115,7 +137,7 @@ class Slice:
             try:
                 for cycle in self._across(source) if isinstance(source, Slice) else self._on(source):
                     self.add_cycles(cycle)
-            except BifurcationError as error:
+            except FAILURES as error:
                 self._notes.append(f"a branch of cycles is missing: {error}")
 
     def _on(self, curve: Branch) -> Iterator[Cycle]:

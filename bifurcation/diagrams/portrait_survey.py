@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from bifurcation.cycles.cycle import Cycle
+from bifurcation.cycles.homoclinic.long_cycles import same_period
 from bifurcation.cycles.search import find_cycle
 from bifurcation.diagrams.portrait_box import CELLS, Box
-from bifurcation.diagrams.portrait_curves import Curves, PortraitNote
+from bifurcation.diagrams.portrait_curves import FAILURES, Curves, PortraitNote
 from bifurcation.diagrams.portrait_regions import Piece, pieces
 from bifurcation.diagrams.portrait_slices import Slice, name_of
 from bifurcation.errors import BifurcationError
+from bifurcation.language.names import Names
 from bifurcation.model.model import Model, moved
 from bifurcation.model.vary import Vary
 from bifurcation.results.tables import assignments
 from bifurcation.steady.equilibria import equilibria
+from continuation.arrays import Array
 
 # Of the first slices each way: two across, off the round values where bifurcations like to sit, and the edges.
 FIRST_CELLS = (round(0.363 * CELLS), round(0.688 * CELLS), 0, CELLS - 1)
@@ -30,6 +34,8 @@ class Survey:
         self.curves = Curves(vary, self.cycles)
         self.slices: list[Slice] = []
         self.pieces: list[Piece] = []
+        self.edges: list[Names[Array]] = []
+        self._traced: list[Cycle] = []
         self._offered: dict[Slice, int] = {}
         self._doubted: list[Cell] = []
         self._visited: list[Cell] = []
@@ -43,7 +49,8 @@ class Survey:
                 advance()
         while True:
             self._settle()
-            self.pieces = pieces(self.box, self.curves.curves, self.slices)
+            self._trace_edges()
+            self.pieces = pieces(self.box, [*self.curves.curves, *self.edges], self.slices)
             if not any(self._look_into(piece) for piece in self.pieces if piece.matters):
                 break
         advance()
@@ -85,6 +92,15 @@ class Survey:
                 line.complete(self.curves.curves, self.slices)
             if not self._offer():
                 return
+
+    def _trace_edges(self) -> None:
+        """Where cycles end with no curve to show it. If one cannot be traced, the regions beside it will disagree."""
+        for cycle in (cycle for line in self.slices for cycle in line.long_cycles()):
+            if not any(cycle is known for known in self._traced) and not self.box.touches(self.edges, cycle.parameters):
+                self._traced.append(cycle)
+                with suppress(*FAILURES):
+                    edge = same_period(cycle, self.curves.vary)
+                    self.edges += [edge] * (len(self.box.place(edge)) > 1)
 
     def _look_into(self, piece: Piece) -> bool:
         """Add a slice if no slice has seen this piece, if they disagree, or if a fresh solve finds more."""

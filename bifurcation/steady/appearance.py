@@ -57,6 +57,10 @@ def period_multiple(cycles: Sequence[Cycle]) -> int:
     return 1
 
 
+def cycle_name(model: Model, turns: int) -> str:
+    return "cycle" if turns == 1 and model.numeric.period is None else f"period-{turns} cycle"
+
+
 @numerical
 def leads_nowhere(point: SpecialPoint) -> bool:
     """Whether all that branches off here has a negative value of a positive state."""

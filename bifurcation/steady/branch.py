@@ -25,6 +25,7 @@ from bifurcation.results.tables import Table, joined, stacked
 from bifurcation.results.values import is_r0
 from bifurcation.steady.appearance import (
     TOTAL_INFECTED,
+    cycle_name,
     default_height,
     height_label,
     leads_nowhere,
@@ -47,6 +48,7 @@ _CURVE_COLOURS = {
     "cycle_fold": style.PURPLE,
     "period_doubling": style.ORANGE,
     "torus": style.SKY,
+    "cycle_branch_point": style.OLIVE,
     "homoclinic": style.WINE,
 }
 _PERIOD_COLOURS = {
@@ -239,14 +241,15 @@ def plot_branches(
 
 
 def heights(branch: Branch, y: str) -> list[Array]:
-    """The column `y`; and for cycles, under that line of maxima the one of minima."""
+    """The column `y`; and for cycles the line of minima too, unless the many responses to a forcing would crowd."""
+    enveloped = bool(branch.cycles) and branch.model.numeric.period is None
     if y == TOTAL_INFECTED:
         infected = branch.model.infected
         if not branch.cycles:
             return [np.sum([branch[name] for name in infected], axis=0)]
         totals = [summed(cycle, infected) for cycle in branch.cycles]
-        return [np.array([extreme(total) for total in totals]) for extreme in (np.max, np.min)]
-    return [branch[y], branch.minimum[y]] if branch.cycles and y in branch.minimum else [branch[y]]
+        return [np.array([extreme(total) for total in totals]) for extreme in (np.max, np.min)[: 1 + enveloped]]
+    return [branch[y], branch.minimum[y]] if enveloped and y in branch.minimum else [branch[y]]
 
 
 def strokes(branch: Branch, several: bool = False) -> tuple[Array, dict[Any, Stroke]]:
@@ -268,7 +271,7 @@ def strokes(branch: Branch, several: bool = False) -> tuple[Array, dict[Any, Str
         }
     reliable = np.array([cycle.reliable for cycle in branch.cycles])
     turns = period_multiple(branch.cycles)
-    what, colour = "cycle" if turns == 1 else f"period-{turns} cycle", _PERIOD_COLOURS.get(turns, style.INDIGO)
+    what, colour = cycle_name(branch.model, turns), _PERIOD_COLOURS.get(turns, style.INDIGO)
     classes = {
         1: (f"stable {what}", style.GREEN if turns == 1 else colour, "-"),
         0: (f"unstable {what}", style.PURPLE if turns == 1 else colour, "--"),

@@ -103,7 +103,8 @@ class SpecialPoint(Solution):
         if self.kind == Kind.HOPF:
             return Names({"l1": np.nan if self.lyapunov is None else self.lyapunov})
         frequencies = [value for value in (self.frequency, self.second_frequency) if value]
-        if self.cycle is not None or (frequencies and self.model.structure.discrete):
+        of_flows = bool(frequencies) or self.kind == Kind.BOGDANOV_TAKENS
+        if self.cycle is not None or (of_flows and self.model.structure.discrete):
             return Names()
         return Names(normal_form(self.model, self.vector, self.kind, frequencies))
 

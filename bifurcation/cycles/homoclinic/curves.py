@@ -22,7 +22,7 @@ from bifurcation.steady.branch import Branch
 from bifurcation.steady.lookup import Rows
 from bifurcation.steady.paths import SETTINGS, remarks, special_events, unfinished
 from bifurcation.steady.points import Kind, SpecialPoint, steady_point
-from bifurcation.steady.systems.curves import FoldSystem
+from bifurcation.steady.systems.curves import BranchPointSystem, FoldSystem
 from bifurcation.steady.takens import hopf_points_beside
 from continuation.arrays import Array
 from continuation.follower import Path, follow, follow_both_ways
@@ -80,6 +80,8 @@ def _small_loop(point: SpecialPoint, vary: Vary) -> Node[HomoclinicSystem]:
     """The loop of w'' = c + a w^2 at the parameters of a Hopf point, corrected with its amplitude held."""
     logged = point.model.structure.sign_keeping & (point.vector > 0)
     for hopf, (a, _, q0, q1) in hopf_points_beside(point, vary):
+        if a == 0:  # as under a symmetry, where the loops have another shape
+            break
         focus, square = hopf.u[: len(q0)], hopf.u[len(q0)]
         rate = np.sqrt(_LOOP_OVER_HOPF * square)
         saddle = focus + (square + rate**2) / (2 * a) * q0
@@ -112,14 +114,17 @@ def _point(node: Node[HomoclinicSystem], kind: str, model: Model) -> HomoclinicP
 
 
 def _takens_point_near(orbit: HomoclinicOrbit, vary: Vary) -> SpecialPoint | None:
-    u = np.append(orbit.vector, parameters_of(orbit.model, vary))
-    try:
-        system = FoldSystem(orbit.model, vary, u)
-        events = follow_both_ways(system.renew(first_node(system, u)), _FOLD_STEPS).events
-    except ConvergenceError:
-        return None
-    found = [event for event in events if event.kind == Kind.BOGDANOV_TAKENS]
-    return steady_point(min(found, key=lambda event: system.norm(event.node.u - u))) if found else None
+    """On a curve of folds; or under a symmetry, of branch points."""
+    for kind in (FoldSystem, BranchPointSystem):
+        u = kind.unknowns(orbit.vector, None, parameters_of(orbit.model, vary))
+        try:
+            system = kind(orbit.model, vary, u)
+            events = follow_both_ways(system.renew(first_node(system, u)), _FOLD_STEPS).events
+        except ConvergenceError:
+            continue
+        if found := [event for event in events if event.kind == Kind.BOGDANOV_TAKENS]:
+            return steady_point(found[np.argmin([system.norm(event.node.u - u) for event in found])])
+    return None
 
 
 def _curve(path: Path[HomoclinicSystem], model: Model, vary: Vary, origin: SpecialPoint | None) -> HomoclinicCurve:

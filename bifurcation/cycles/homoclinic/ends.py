@@ -29,7 +29,7 @@ from delay.roots import spectrum_of
 _PASSES = 0.1  # of its size; a cycle that comes no nearer to a saddle is no sign of a homoclinic orbit
 _AT_REST = 1e-6  # of its size; a cycle's mesh does not resolve smaller distances from an equilibrium
 _BOTTLENECK = 0.2  # of the period; how far it may be from the time that passing a saddle-node takes
-_ACCURATE = 1e-8  # of the parameter's scale; a larger error of its value is noted
+_ACCURATE = 1e-7  # of the parameter's scale; a larger error of its value is noted
 
 
 class LoopNote(Outcome):

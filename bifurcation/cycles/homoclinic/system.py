@@ -78,8 +78,8 @@ class HomoclinicSystem(System):
         self.piecewise, self.truncation = chart.field.piecewise, TRUNCATION
         self._tail, self._kept = 2 * self.n + len(vary), np.flatnonzero(chart.active)
         self.centre(loop, np.append(saddle, parameters))
-        self.unstable = int((np.linalg.eigvals(self._matrices(self.place(self.reference))[0]).real > 0).sum())
-        if not 0 < self.unstable < len(self._kept):
+        self.unstable = int((self.roots(self.reference).real > 0).sum())
+        if not 0 < self.unstable < len(self.roots(self.reference)):
             raise ConvergenceError("the equilibrium is no saddle")
 
     def centre(self, loop: Loop, place: Array) -> None:
