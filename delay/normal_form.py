@@ -6,6 +6,8 @@ equilibria of delay differential equations.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -69,6 +71,10 @@ class Expansion:
         p = left[:, -1].conj() * rows
         return right[-1].conj() * self.sizes, p / np.linalg.norm(p) / self.sizes
 
+    def overlap(self, p: Array, q: Array, root: complex) -> Any:
+        """p Delta'(root) q."""
+        return p @ self.characteristic.slope(root) @ q
+
     def quadratic(self, q: Array, p: Array) -> Reading:
         """p B(q, q) at a zero root. Its noise is what an error in q, in any state, would make of it."""
         direction, stray = self.history(q, 0.0), self.sizes * np.abs(q / self.sizes).max() * np.cos(np.arange(len(q)))
@@ -84,7 +90,7 @@ class Expansion:
         root = 1j * frequency
         q, p = vectors or self.null_vectors(root)
         q = q / (np.linalg.norm(q[:visible]) or np.linalg.norm(q))
-        p = p / (p @ self.characteristic.slope(root) @ q)
+        p = p / self.overlap(p, q, root)
         terms = self._cubic_terms(root, q) * p
         total, size = terms.sum().real, np.abs(terms).sum()
         if abs(total) < SUSPECT * max(size, frequency * np.abs(q / self.sizes).max() ** 2):

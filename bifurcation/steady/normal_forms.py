@@ -20,7 +20,7 @@ def _quadratic(manifold: CentreManifold) -> float:
     """Of w^2 in w' at a zero root; exactly zero where, as under a symmetry, it is only rounding."""
     expansion, q = manifold.expansion, manifold.eigenvector(0.0).real
     p = expansion.null_vectors(0.0)[1].real
-    value, noise = expansion.quadratic(q, p / (p @ expansion.characteristic.slope(0.0) @ q))
+    value, noise = expansion.quadratic(q, p / expansion.overlap(p, q, 0.0))
     return 0.0 if abs(value) <= noise else value / 2
 
 

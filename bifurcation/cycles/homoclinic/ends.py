@@ -122,7 +122,7 @@ class _Approach:
         u = system.isolated(u)
         expansion = system.expansion(u)
         q, p = (vector.real for vector in expansion.null_vectors(0.0))
-        p = p / (p @ expansion.characteristic.slope(0.0) @ q)
+        p = p / expansion.overlap(p, q, 0.0)
         push = p @ expansion.steady_jacobian[:, -1] * (self.parameters[0] - u[-1])
         product = push * expansion.quadratic(q, p).value / 2
         if not product > 0 or abs(math.pi / math.sqrt(product) / self.cycle.period - 1) > _BOTTLENECK:
