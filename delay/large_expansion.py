@@ -9,6 +9,8 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.factors import Factors, SingularError, factorise, rescaled, shifted
+from continuation.field import Field
+from delay.characteristic import Characteristic
 from delay.normal_form import Expansion
 
 _OFF_ROOT = 1e-13  # of the fastest rate; keeps the matrix regular, and the next root is far beyond it
@@ -17,6 +19,27 @@ _DIFFERENCE = 1e-5  # of the scales; a central difference over it keeps ten digi
 
 
 class LargeExpansion(Expansion):
+    """The dense Jacobian is made only for those who ask for it."""
+
+    def __init__(self, field: Field, point: Array, sizes: Array, scales: Array | None = None) -> None:
+        self.field, self.point, self.sizes, self.scales = field, point, sizes, scales
+        self.z = field.steady_inputs(point)
+        self.values = field.evaluate(self.z)[: field.code.outputs]
+
+    @cached_property
+    def jacobian(self) -> Array:  # type: ignore[override]
+        return self.field.linearise_steady(self.point)[1]
+
+    @cached_property
+    def characteristic(self) -> Characteristic:  # type: ignore[override]
+        return Characteristic.of(self.field, self.values, self.jacobian)
+
+    def history(self, vector: Array, root: complex) -> Array:
+        return np.append(vector, np.zeros(len(self.field.free), type(root)))
+
+    def overlap(self, p: Array, q: Array, root: complex) -> Any:
+        return p @ q
+
     @cached_property
     def _matrix(self) -> Any:
         """Minus the Jacobian, in the scaled states."""

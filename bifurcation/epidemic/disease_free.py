@@ -9,6 +9,7 @@ import numpy as np
 
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.model.conservation import invariants_of
+from bifurcation.model.screens import is_linear_without_infection
 from bifurcation.model.solver import Solver
 from bifurcation.model.susceptibles import before_infection
 from bifurcation.model.terms import terms_of
@@ -65,6 +66,8 @@ class DiseaseFreeSearch(Solver):
     @cached_property
     def is_linear(self) -> bool:
         """Whether the equations are linear once infection is absent, so that there is nothing to choose."""
+        if is_linear_without_infection(self.model, self.field):
+            return True
         terms, counters = terms_of(self.model.structure), invariants_of(self.model, self.free).counters
         flows = {term.flow for state in np.flatnonzero(~self.infected & ~counters) for term in terms.cancelled[state]}
         for flow in flows:

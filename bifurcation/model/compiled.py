@@ -12,9 +12,10 @@ from bifurcation.language.builder import TIME, delayed_inputs
 from bifurcation.language.graph import Node, variable
 from bifurcation.language.names import canonical
 from bifurcation.model import reduction
-from bifurcation.model.conservation import Law, LawKind, invariants_of, nearby
+from bifurcation.model.conservation import Law, LawKind, invariants_of, nearby, record_no_invariants
 from bifurcation.model.machine import Function
 from bifurcation.model.model import Model
+from bifurcation.model.screens import has_no_invariants
 from bifurcation.model.structure import Structure
 from continuation.arrays import Array
 from continuation.field import Code, Field
@@ -150,6 +151,8 @@ def laws_of(model: Model, free: Sequence[str] = ()) -> tuple[tuple[Law, ...], fl
     key = ("laws", tuple(free))
     if key not in model.numeric.cache:
         rate = _typical_rate(model, free)
+        if has_no_invariants(model, raw_field(model, free)):
+            record_no_invariants(model, free)
         rate = _STEP_RESTRAINT if model.structure.discrete else rate
         model.numeric.cache[key] = invariants_of(model, free).laws, rate
     return model.numeric.cache[key]
@@ -172,11 +175,12 @@ def _typical_rate(model: Model, free: Sequence[str]) -> float:
     for decade in _SAMPLE_DECADES:
         point = sizes * 10.0 ** (decade + random.uniform(-0.7, 0, (1, width)))
         moving = nearby(values)[None]
-        outputs, jacobian = field.linearise(field.inputs(point[:, :n], point[:, n:], moving, random.uniform(0, 1)))
-        if np.isfinite(outputs[0, :n]).all():
-            diagonal = np.abs(np.diagonal(jacobian[0, :n, :n]))
+        values_and_slopes = field.evaluate(field.inputs(point[:, :n], point[:, n:], moving, random.uniform(0, 1))[0])
+        if np.isfinite(values_and_slopes[:n]).all():
+            own = (field.code.rows == field.code.columns) & (field.code.rows < n)
+            diagonal = np.abs(values_and_slopes[field.code.outputs :][own])
             return 1.2345 * float(diagonal[np.isfinite(diagonal)].max(initial=0.0) or 1.0)
-        tried.append(outputs[0, :n])
+        tried.append(values_and_slopes[:n])
     _explain_undefined(model, np.array(tried))
     return 1.0
 

@@ -68,6 +68,11 @@ def invariants_of(model: Model, free: Sequence[str] = ()) -> Invariants:
     return model.numeric.cache[key]
 
 
+def record_no_invariants(model: Model, free: Sequence[str]) -> None:
+    """For a caller that has shown in another way that there are none."""
+    model.numeric.cache["invariants", tuple(free)] = Invariants((), np.zeros(model.structure.n, dtype=bool))
+
+
 def _passive_states(model: Model) -> list[int]:
     """Those that nothing depends on, not even their own rate, unless it is another of them."""
     structure, terms = model.structure, terms_of(model.structure)

@@ -6,7 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
+from bifurcation.model.compiled import raw_field
 from bifurcation.model.model import Model
+from bifurcation.model.screens import has_one_strain
 from bifurcation.model.terms import Term, Terms, terms_of
 from continuation.arrays import Array
 
@@ -21,14 +23,13 @@ def faces_of(model: Model) -> list[Array]:
     structure = model.structure
     if "faces" not in structure.compiled:
         watched = structure.infected if structure.infected.any() else structure.positive
-        structure.compiled["faces"] = _faces(terms_of(structure), watched)
+        single = watched.sum() < 2 or has_one_strain(model, raw_field(model))
+        structure.compiled["faces"] = [np.zeros(len(watched), bool)] if single else _faces(terms_of(structure), watched)
     return structure.compiled["faces"]
 
 
 def _faces(terms: Terms, watched: Array) -> list[Array]:
     members = set(np.flatnonzero(watched).tolist())
-    if len(members) < 2:
-        return [np.zeros(len(watched), dtype=bool)]
     gains = [
         (state, needs)
         for state in members

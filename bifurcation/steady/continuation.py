@@ -77,7 +77,7 @@ def equilibrium_path(system: EquilibriumSystem, u: Array) -> Path:
             abs(adjoint @ column) <= _IN_RANGE * (np.abs(adjoint) @ np.abs(column)) + TINY
         ):  # else a fold, which is regular
             directions = sorted(system.branch_directions(u), key=lambda direction: -abs(direction[-1]))
-            for direction in [*directions, np.eye(len(u))[-1] * system.scale]:
+            for direction in [*directions, (np.arange(len(u)) == len(u) - 1) * system.scale]:
                 start = leave_branch_point(system, u, direction)
                 if start is not None and (np.abs(start.spectrum.values) > start.spectrum.noise).all():
                     return follow_equilibria(start)

@@ -15,6 +15,7 @@ from bifurcation.model.compiled import characteristic_of, exact_field, field_of,
 from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
 from bifurcation.model.resolution import confirmed_roots, resolved
+from bifurcation.model.sizes import sizes_at
 from bifurcation.results.values import named
 from bifurcation.runtime import numerical
 from bifurcation.steady.confirming import EquilibriumNote, imbalance
@@ -26,11 +27,13 @@ from continuation.outcomes import Outcome
 from continuation.system import Spectrum
 from continuation.tolerances import ABSENT, RARE_SHARE
 from delay.characteristic import Characteristic
+from delay.leading import LeadingRoots
 from delay.roots import moved_roots, multipliers_of, rightmost_first, spectrum_of
 
 Start = Mapping[str, float] | str | None
 STARTS = ("endemic", "disease_free")
 LISTED_ROOTS = 6
+_ALL_EIGENVALUES = 2000  # states; a larger model lists only its leading ones, since all would take minutes
 _BESIDE = 1e-12  # of a state's size; near enough to zero for the singular term to outweigh all others
 
 
@@ -135,11 +138,10 @@ def _beside(model: Model, x: Array, share: float) -> Array:
 
 def make_equilibrium(model: Model, x: Array) -> Equilibrium:
     field, notes, stable = field_of(model), list[str](), False
-    rates, jacobian = field.linearise_steady(x)
-    roots = np.empty(0, dtype=complex)
-    if not np.isfinite(rates).all():
+    values, roots = field.evaluate(field.steady_inputs(x)), np.empty(0, dtype=complex)
+    if not np.isfinite(values[: field.code.outputs]).all():
         notes.append(EquilibriumNote.UNDEFINED.text())
-    elif not np.isfinite(jacobian[: len(x)]).all():
+    elif not np.isfinite(values[field.entries.sources]).all():
         notes.append(EquilibriumNote.SINGULAR.text())
         with suppress(ConvergenceError):
             stable = bool(
@@ -161,6 +163,8 @@ def make_equilibrium(model: Model, x: Array) -> Equilibrium:
 def listed_spectrum(model: Model, x: Array) -> Spectrum:
     """The leading roots. Fast ones feel the quadrature in a fixed period's restraint, so they are polished without."""
     field, exact = field_of(model), exact_field(model)
+    if field.large and field.n > _ALL_EIGENVALUES:
+        return LeadingRoots().spectrum(field, field.steady_matrix(x)[1], sizes_at(model, field, x))
     roots, noise = spectrum_of(field, characteristic_of(model, x), LISTED_ROOTS)
     if exact is not field:
         system = Characteristic.of(exact, *exact.linearise_steady(x))
