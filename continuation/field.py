@@ -148,12 +148,6 @@ class Field:
         """`linearise`, with the states in the mask `logged` and their rates in log coordinates."""
         return _linearise_logged(self.code, z, self.destination, len(self.active), logged)
 
-    def logged_rates(self, logged: Array, origin: float) -> Callable[[float, Array], Array]:
-        """The right-hand side for an ODE solver whose time starts at `origin`. Delays are taken as zero."""
-        address, sources, z = self.code.address, self.code.sources, self._template.copy()
-        buffer = np.empty(self.code.outputs + len(self.code.rows))
-        return lambda elapsed, y: _logged_rates(address, sources, z, buffer, logged, y, origin + elapsed)
-
     def linearise_steady(self, point: Array) -> tuple[Array, Array]:
         values, jacobian = self.linearise(self.steady_inputs(point)[None])
         return values[0], jacobian[0]
@@ -232,21 +226,6 @@ def _linearise_logged(code: Code, z: Array, destination: Array, width: int, logg
                 values[k, i] *= inverse
                 jacobian[k, i, i] -= values[k, i]
     return values, jacobian
-
-
-@kernel
-def _logged_rates(address: int, sources: Array, z: Array, buffer: Array, logged: Array, y: Array, time: float) -> Array:
-    rates = np.empty(len(y))
-    for i in range(len(y)):
-        z[i] = y[i]
-    exponentiate(z, logged)
-    for j in range(len(sources)):
-        z[len(y) + j] = z[sources[j]]
-    z[-1] = time
-    call(address, z, buffer)
-    for i in range(len(y)):
-        rates[i] = buffer[i] / z[i] if logged[i] else buffer[i]
-    return rates
 
 
 @nested_kernel

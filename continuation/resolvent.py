@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -43,10 +44,23 @@ class Resolvent:
             self._band = np.zeros((2 * self._below + self._above + 1, self.n), order="F")
             self._band[self._below + self._above + rows - columns, columns] = -values
 
+    @property
+    def banded(self) -> bool:
+        return self._band is not None
+
+    @cached_property
+    def _negated(self) -> tuple[Any, Array]:
+        """-A with all its diagonal stored, and the places of that."""
+        matrix = shifted(-self.matrix, 1j).tocsc()
+        return matrix.real, np.flatnonzero(matrix.data.imag)
+
     def at(self, z: complex) -> Factors:
         """Raises SingularError at an eigenvalue. The factors are real if `z` is a float."""
         if self._band is None:
-            return sparse_factors(shifted(-self.matrix, z))
+            matrix, diagonal = self._negated
+            matrix = matrix.astype(type(z))
+            matrix.data[diagonal] += z
+            return sparse_factors(matrix)
         band, below, above = self._band.astype(type(z), order="F"), self._below, self._above
         band[below + above] += z
         gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))

@@ -1,7 +1,7 @@
 """The rightmost eigenvalues of a large Jacobian: all right of some line, as for a delay equation.
 
 Arnoldi's method with a shift finds them in a sparse matrix, and a count confirms that none is missing. Where that
-fails, or the matrix is dense, they are taken from the whole spectrum.
+fails, or the matrix is dense or not large enough, they are taken from the whole spectrum.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from continuation.system import Spectrum
 from delay.pseudospectral import eigenvalues
 from delay.roots import ROOT_NOISE, rightmost_first, without_artificial
 
+_FEWEST_BANDED, _FEWEST_SCATTERED = 250, 700  # states; with fewer, the whole spectrum is cheaper than the count
 _STABLE_ROOTS = 6  # so many, and up to twice as many, are watched left of the axis
 _SOUGHT = (20, 60)  # eigenvalues near the origin, in the first try and the second
 _SOUGHT_ABOVE, _SHIFTS_ABOVE = 6, 8  # the same for each further shift, up the imaginary axis
@@ -43,8 +44,10 @@ class LeadingRoots:
         if not np.isfinite(matrix if dense else matrix.data).all():
             raise ConvergenceError("the Jacobian is not finite")
         if not dense and self.failures < _PATIENCE:
-            with contextlib.suppress(SingularError):
-                roots = confirmed_roots(Resolvent(matrix, sizes))
+            resolvent = Resolvent(matrix, sizes)
+            if resolvent.n > (_FEWEST_BANDED if resolvent.banded else _FEWEST_SCATTERED):
+                with contextlib.suppress(SingularError):
+                    roots = confirmed_roots(resolvent)
             self.failures = self.failures + 1 if roots is None else 0
         if roots is None:
             roots = eigenvalues(matrix if dense else matrix.toarray())

@@ -17,6 +17,7 @@ from bifurcation.model.machine import Function
 from bifurcation.model.model import Model
 from bifurcation.model.screens import has_no_invariants
 from bifurcation.model.structure import Structure
+from bifurcation.model.tape import Tape
 from continuation.arrays import Array
 from continuation.field import Code, Field
 from delay.characteristic import Characteristic
@@ -24,6 +25,7 @@ from delay.characteristic import Characteristic
 # Around the initial state, which may say nothing about the units: there one term could dwarf all others, or overflow.
 _SAMPLE_DECADES = np.array([0.0, 0.0, -3.0, 3.0, -8.0, -15.0])
 _STEP_RESTRAINT = 0.4321  # in a map, a restraint takes back a part of the error in each step, and never overshoots
+_COMPILED_NODES = 1000  # for larger rates, compiling the higher derivatives takes longer than all their uses
 
 
 class Program:
@@ -40,7 +42,7 @@ class Program:
             reduction.RESTRAINT,
             TIME,
         ]
-        self._functions: dict[object, Function] = {}
+        self._functions: dict[object, Function | Tape] = {}
 
     def _compile(self, key: object, outputs: Sequence[Node], inputs: Sequence[Node]) -> int:
         function = Function(outputs, {leaf: slot for slot, leaf in enumerate(inputs)})
@@ -65,6 +67,9 @@ class Program:
         """The derivative of the rates along `order` directions, which follow the inputs. No tensor is built."""
         if order in self._functions:
             return self._functions[order].address
+        if len(graph.ordered(self.rates)) > _COMPILED_NODES:
+            tape = Tape(self.rates, self.inputs, len(self.inputs) - 2, order)
+            return self._functions.setdefault(order, tape).address
         outputs, inputs = self.rates, list(self.inputs)
         for level in range(order):
             direction = [variable("direction", level, slot) for slot in range(len(self.inputs))]

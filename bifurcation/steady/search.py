@@ -19,6 +19,7 @@ from continuation.tolerances import NEAR_ZERO_ROOT, POSITIVE_DISTANCE_FLOOR, RAR
 ENDEMIC_METHODS = np.array([PER_CAPITA, PER_CAPITA, DAMPED, PER_CAPITA, PER_CAPITA, TRANSIENT])
 GENERAL_METHODS = np.array([DAMPED, DAMPED, PER_CAPITA, DAMPED, TRANSIENT])
 ENDEMIC_STARTS, GENERAL_STARTS = 36, 100
+_LEVELS = 5  # the first endemic starts, which reach from 1e-5 of the natural size to twice that size
 _OTHER_SCALES = 10.0 ** np.array([0, -2, 2, -4, 4, -7, 7])
 
 
@@ -72,10 +73,20 @@ class Search(DiseaseFreeSearch):
 
     def endemic(self) -> Array | None:
         """The isolated endemic state with the most infected."""
+        if self.field.large and (agreed := self._agreed_endemic()) is not None:
+            return agreed
         found = self.endemic_states() or self.everything()
         if not any(map(self.burden, found)) and self.expects_endemic():
             found += self.insist()
         return max(filter(self.burden, found), key=self.burden, default=None)
+
+    def _agreed_endemic(self) -> Array | None:
+        """The one to which starts at all levels of infection lead. Looking for others costs ten times as much."""
+        if len(faces_of(self.model)) > 1:
+            return None
+        reached = [self.solve(self.task, x, PER_CAPITA, self.none) for x in self.starts(_LEVELS, endemic=True)]
+        found = [x for x in reached if x is not None and self.burden(x)]
+        return found[0] if len(found) == _LEVELS and self.same(np.array(found), found[0]).all() else None
 
     def expects_endemic(self) -> bool:
         """Whether the disease-free state can be invaded. In a bounded model, an endemic state then exists."""
