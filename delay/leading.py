@@ -13,7 +13,7 @@ import numpy as np
 
 from continuation.arrays import Array
 from continuation.errors import ConvergenceError
-from continuation.factors import SingularError
+from continuation.factors import SingularError, rescaled
 from continuation.field import Field
 from continuation.resolvent import Resolvent
 from continuation.system import Spectrum
@@ -50,7 +50,7 @@ class LeadingRoots:
                     roots = confirmed_roots(resolvent)
             self.failures = self.failures + 1 if roots is None else 0
         if roots is None:
-            roots = eigenvalues(matrix if dense else matrix.toarray())
+            roots = eigenvalues(rescaled(matrix if dense else matrix.toarray(), 1 / sizes, sizes).T)
             roots = roots[roots.real > _line(roots)]
         fastest = max(np.abs(roots).max(), np.abs(matrix.diagonal()).max())
         return Spectrum(without_artificial(rightmost_first(roots), field), ROOT_NOISE * fastest)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -84,8 +85,10 @@ class Search(DiseaseFreeSearch):
         """The one to which starts at all levels of infection lead. Looking for others costs ten times as much."""
         if len(faces_of(self.model)) > 1:
             return None
-        reached = [self.solve(self.task, x, PER_CAPITA, self.none) for x in self.starts(_LEVELS, endemic=True)]
-        found = [x for x in reached if x is not None and self.burden(x)]
+        found = []
+        for start in self.starts(_LEVELS, endemic=True):
+            reached = (self.solve(self.task, start, method, self.none) for method in (DAMPED, PER_CAPITA))
+            found += list(islice((x for x in reached if x is not None and self.burden(x)), 1))
         return found[0] if len(found) == _LEVELS and self.same(np.array(found), found[0]).all() else None
 
     def expects_endemic(self) -> bool:
