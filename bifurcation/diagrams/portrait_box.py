@@ -42,11 +42,15 @@ class Box:
     def centres(self, name: str) -> Array:
         return self.value(name, (np.arange(CELLS) + 0.5) / CELLS)
 
-    def crossings(self, curve: Line, held: str, value: float) -> Array:
-        """Roughly, the shares of the other side at which `curve` has this value of `held`."""
-        k, rows = self.names.index(held), smoothed(self.place(curve))[0]
+    def crossings(self, curve: Line, held: str, value: float, bounding: bool = False) -> Array:
+        """Roughly, the shares of the other side at which `curve` has this value of `held`.
+
+        With `bounding`, only where what is stable can change across it.
+        """
+        k, (rows, numbers) = self.names.index(held), smoothed(self.place(curve))
         offsets, along = rows[:, k] - self.share(held, value), rows[:, 1 - k]
         steps = np.flatnonzero(offsets[:-1] * offsets[1:] <= 0)
+        steps = steps[bounding_steps(curve)[numbers[steps].astype(int)]] if bounding else steps
         shares = np.abs(offsets[steps]) / (np.abs(offsets[steps] - offsets[steps + 1]) + TINY)
         return along[steps] + shares * (along[steps + 1] - along[steps])
 

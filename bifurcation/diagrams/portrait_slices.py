@@ -17,6 +17,7 @@ from bifurcation.diagrams.forced import forced_diagram_of
 from bifurcation.diagrams.portrait_box import CELLS, Box, cell_of
 from bifurcation.diagrams.portrait_curves import FAILURES, NEAR, OF_CYCLES, PortraitNote
 from bifurcation.errors import ConvergenceError
+from bifurcation.figures import style
 from bifurcation.model.model import Model, moved
 from bifurcation.model.resolution import resolved
 from bifurcation.model.vary import Vary
@@ -27,9 +28,11 @@ from bifurcation.steady.points import Kind, SpecialPoint
 from continuation.arrays import Array
 
 MOST_TURNS = 4  # doublings are followed to cycles of this many turns; beyond, their curves all but coincide
-_MOST_BRANCHES = 16  # of cycles, on one slice
+_MOST_BRANCHES = 10  # of cycles on one slice, beside those of its Hopf points
 _PROBES = 5  # searches for equilibria along one slice; the other slices search too
 _ARRIVED = 1e-5  # of a side; a cycle this near the end of its branch stands for that end
+_VISIBLE = 2 / CELLS  # of a side
+_NARROWS = 4.7  # Feigenbaum's ratio of one window of a cascade to the next
 _NAMED = 3  # more absent states than this are counted, not named
 Stable = tuple[str, ...]  # the names of what is stable at one place, sorted
 
@@ -60,6 +63,7 @@ class Slice:
         self.branches: list[Branch] = []
         self.points: list[SpecialPoint] = []
         self._notes: list[str] = []
+        self._followed = 0
         self._tried: list[Branch] = []
         try:
             self._explore(moved(model, {held: self.value}), cycles)
@@ -68,7 +72,8 @@ class Slice:
 
     def _explore(self, model: Model, cycles: bool) -> None:
         if model.forcing_period is not None:
-            self.branches, self.points, self._notes, _ = forced_diagram_of(model, self.vary, MOST_TURNS)
+            self.branches, _, self._notes, _ = forced_diagram_of(model, self.vary, MOST_TURNS)
+            self.points = [point for branch in self.branches for point in self._visible(branch)]
             return
         found, notes = resolved(
             model, lambda m: diagram_of(m, self.vary, {}, cycles, _PROBES), lambda d: telling_rows(d.branches)
@@ -94,7 +99,9 @@ class Slice:
     def add_cycles(self, start: SpecialPoint | Cycle) -> None:
         """Follow a branch of cycles, and keep it unless it is a part of one that is known."""
         known = [branch for branch in self.branches if branch.cycles]
-        if len(known) >= _MOST_BRANCHES:
+        self._followed += 1
+        if self._followed > _MOST_BRANCHES:
+            self._notes.append(f"the search stopped after {_MOST_BRANCHES} further branches of cycles")
             return
         try:
             branch = cycle_branch(start, self.vary, None)
@@ -103,27 +110,43 @@ class Slice:
             return
         if not any(self._holds(other, branch) for other in known):
             self.branches = [*(other for other in self.branches if not self._holds(branch, other)), branch]
-            self.points += branch.points
+            self.points += self._visible(branch)
             self._notes += branch.notes
             self._switch(branch)
 
     def _holds(self, whole: Branch, part: Branch) -> bool:
-        if not part.cycles:
-            return False
-        middle = part.cycles[len(part) // 2]
+        return bool(part.cycles) and self._has(whole, part.cycles[len(part) // 2])
+
+    def _has(self, branch: Branch, cycle: Cycle) -> bool:
         try:
-            return any(same_cycle(middle, cycle) for cycle in whole.at(**{self.moving: middle.parameters[self.moving]}))
+            found = branch.at(**{self.moving: cycle.parameters[self.moving]}) if branch.cycles else []
         except FAILURES:
             return False
+        return any(same_cycle(cycle, other) for other in found)
+
+    def _stable_widths(self, branch: Branch) -> list[float]:
+        """For each special point, the share of the side over which the cycles beside it are stable."""
+        shares, steps = self.box.share(self.moving, branch[self.moving]), branch.stable_steps()
+        runs = [(start, stop) for start, stop in style.runs_of(steps) if steps[start]]
+        return [
+            max((np.ptp(shares[start : stop + 1]) for start, stop in runs if start <= row <= stop), default=0.0)
+            for row in branch.point_rows
+        ]
+
+    def _visible(self, branch: Branch) -> list[SpecialPoint]:
+        """The points whose curves are followed. Cycles of several turns have endless ones, in ever smaller windows."""
+        least = _VISIBLE * (period_multiple(branch.cycles) > 1)
+        return [
+            point for point, width in zip(branch.points, self._stable_widths(branch), strict=True) if width >= least
+        ]
 
     def _switch(self, branch: Branch) -> None:
-        """At the doublings and branch points at which a stable cycle ends."""
-        for point, row in zip(branch.points, branch.point_rows, strict=True):
-            if point.cycle is None or not 0 < row < len(branch) - 1 or not branch.stable[row - 1 : row + 2].any():
-                continue
-            doubles = point.kind == Kind.PERIOD_DOUBLING and period_multiple(branch.cycles) < MOST_TURNS
-            if (doubles or point.kind == Kind.CYCLE_BRANCH_POINT) and not self._starts_at(point):
-                self.add_cycles(point)
+        """At the doublings and branch points at which stable cycles end, if those that follow them can show."""
+        for point, width in zip(branch.points, self._stable_widths(branch), strict=True):
+            if point.cycle is not None and width > _NARROWS * _VISIBLE and not self._starts_at(point):
+                doubles = point.kind == Kind.PERIOD_DOUBLING and period_multiple(branch.cycles) < MOST_TURNS
+                if doubles or point.kind == Kind.CYCLE_BRANCH_POINT:
+                    self.add_cycles(point)
 
     def _starts_at(self, point: SpecialPoint) -> bool:
         here = self.box.share(self.moving, point.parameters[self.moving])
@@ -132,7 +155,7 @@ class Slice:
 
     def complete(self, curves: Sequence[Branch], others: Sequence[Slice]) -> None:
         """Add the cycles that no Hopf point on this line leads to, but that a curve or another line shows."""
-        sources: list[Branch | Slice] = [*(c for c in curves if c.kind in OF_CYCLES), *others]
+        sources: list[Branch | Slice] = [*(c for c in curves if c.kind in OF_CYCLES and self._first_time(c)), *others]
         for source in sources:
             try:
                 for cycle in self._across(source) if isinstance(source, Slice) else self._on(source):
@@ -142,20 +165,23 @@ class Slice:
 
     def _on(self, curve: Branch) -> Iterator[Cycle]:
         def unseen(share: float) -> bool:
-            seen = (self.box.share(self.moving, p.parameters[self.moving]) for p in self.points if p.kind == curve.kind)
+            points = (point for branch in self.branches for point in branch.points if point.kind == curve.kind)
+            seen = (self.box.share(self.moving, point.parameters[self.moving]) for point in points)
             return all(abs(share - other) > NEAR for other in seen)
 
-        if self._first_time(curve) and any(map(unseen, self.box.crossings(curve, self.held, self.value))):
+        crossings = self.box.crossings(curve, self.held, self.value, bounding=True)
+        if any(map(unseen, crossings)):
             for point in curve.at(**{self.held: self.value}):
-                if unseen(self.box.share(self.moving, point.parameters[self.moving])):
+                share = self.box.share(self.moving, point.parameters[self.moving])
+                if unseen(share) and (np.abs(crossings - share) < NEAR).any():
                     yield point.cycle or cycle_beside(point.orbit, self.vary)
 
     def _across(self, other: Slice) -> Iterator[Cycle]:
-        for branch in other.branches if other.held != self.held else ():
-            if branch.cycles and self._first_time(branch):
-                theirs, ours = other.stable()[1][self.cell], self.stable()[1][other.cell]
-                if len(theirs) > len(ours):
-                    yield from (cycle for cycle in branch.at(**{self.held: self.value}) if cycle.stable)
+        fresh = [b for b in other.branches if other.held != self.held and b.cycles and self._first_time(b)]
+        if fresh and len(other.stable()[1][self.cell]) > len(self.stable()[1][other.cell]):
+            for cycle in (cycle for branch in fresh for cycle in branch.at(**{self.held: self.value})):
+                if cycle.stable and not any(self._has(known, cycle) for known in self.branches):
+                    yield cycle
 
     def _first_time(self, source: Branch) -> bool:
         if any(source is known for known in self._tried):

@@ -71,7 +71,7 @@ def _drop(rows: CycleList, end: int, count: int) -> None:
 def homoclinic_end(cycles: Sequence[Cycle], vary: Vary) -> HomoclinicPoint | None:
     """What `cycles` tend to, of which the first is the nearest to it."""
     structure = cycles[0].model.structure
-    if structure.period is not None or len(cycles) < 3 or cycles[0].period <= cycles[2].period:
+    if structure.period is not None or cycles[0].period <= min(cycle.period for cycle in cycles):
         return None
     approach, (low, high) = _Approach(cycles, vary), vary.span
     for locate in (approach.saddle_node, approach.saddle):
