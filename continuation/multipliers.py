@@ -48,12 +48,18 @@ def ordinary_multipliers(mesh: Mesh, jacobians: Array, flow: Array | None) -> Fl
     return Floquet(np.concatenate(parts), trivial, _NOISE, imbalance)
 
 
+def reaches(acts: Array) -> Array:
+    """Whether state j acts on state i by any way, given where it does so directly."""
+    reach = acts | np.eye(len(acts), dtype=bool)
+    for _ in range(len(acts).bit_length()):
+        reach = reach.astype(float) @ reach > 0
+    return reach
+
+
 @lru_cache(maxsize=64)
 def _groups(pattern: bytes, n: int) -> list[Array]:
     """The strongly connected sets of states, each after those that act on it."""
-    reach = np.frombuffer(pattern, dtype=bool).reshape(n, n) | np.eye(n, dtype=bool)
-    for _ in range(n.bit_length()):
-        reach = reach.astype(float) @ reach > 0
+    reach = reaches(np.frombuffer(pattern, dtype=bool).reshape(n, n))
     leader = (reach & reach.T).argmax(axis=1)
     order = TopologicalSorter({k: set(leader[reach[k]]) - {k} for k in leader}).static_order()
     return [np.flatnonzero(leader == k) for k in order]

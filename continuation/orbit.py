@@ -122,9 +122,8 @@ class Orbit:
         return np.repeat(self.mesh.widths, self.mesh.degree)[:, None]
 
     def _inputs(self, u: Array, delayed: Array) -> Array:
-        period = self.period(u) if self.forcing is None else self.forcing.period(self.free(u))
         # A hair early, as an interval's last point is its right end, where the forcing may switch.
-        return self.field.inputs(self.values(u), delayed, self.free(u), (self.mesh.times - _EARLY) * period)
+        return self.field.inputs(self.values(u), delayed, self.free(u), (self.mesh.times - _EARLY) * self.period(u))
 
     def _assemble(self, u: Array, z: Array, lags: Any = None) -> Linearised:
         """The equations, given the inputs `z` at the collocation points."""
@@ -165,11 +164,20 @@ class Orbit:
         return _linearise(self, u.tobytes())
 
     def linearise_anew(self, u: Array) -> Linearised:
-        at = self.placed(u).equations(u)
+        if self.forcing is None:
+            return self.equations(u)
+        at = self._on_time(u, self.forcing)
+        at.columns[:, :, 0] = 0.0
         for k, step, ends in self._differences(u):
-            ahead, behind = (self.placed(end).equations(end).residual for end in ends)
+            ahead, behind = (self._on_time(end, self.forcing).residual for end in ends)
             at.columns[:, :, 1 + k] = ((ahead - behind) / (2 * step)).reshape(at.rates.shape)
         return at
+
+    def _on_time(self, u: Array, forcing: Forcing) -> Linearised:
+        """The equations with the period and the breaks that the parameters set."""
+        exact = u.copy()
+        exact[-self.extra] = forcing.period(self.free(u))
+        return self.placed(u).equations(exact)
 
     def solve(self, at: Linearised, scale: Array, borders: Array, right: Array) -> tuple[Array, float, float]:
         """One solution for each column of `right`, with the sign and log of the determinant."""
@@ -196,18 +204,27 @@ class Orbit:
         """For the perturbations that keep the laws. A restraint would let errors leak off the level and back."""
         weights, others = laws.weights(self.free(at.u)), np.delete(np.arange(self.field.n), laws.fixed)
         units = np.where(self.logged, to_states(self.values(at.u), self.logged) + TINY, 1.0) * self.sizes
+        for first in at.mesh.degree * np.flatnonzero(at.mesh.pulsed):  # a jump acts on the state before it
+            units[first : first + at.mesh.degree] = units[first - 1]
         follow = -np.linalg.solve(weights[:, laws.fixed], weights[:, others]) * units[:, None, others]
         rows = at.jacobians[:, others]
         jacobians = rows[:, :, others] + (rows[:, :, laws.fixed] / units[:, None, laws.fixed]) @ follow
         return at._replace(jacobians=jacobians, rates=at.rates[:, others])
 
     def multipliers_within(self, at: Linearised, kept: Array) -> Array:
-        """Of the `kept` states alone, which must not hold the trivial multiplier. The others are made to fade fast."""
-        inside = np.outer(kept, kept[self.field.spread[: at.jacobians.shape[2]]])
-        jacobians = at.jacobians * inside - _FADING * np.eye(*inside.shape) * ~kept[:, None]
-        if not math.isfinite(jacobians.sum()):
+        """Of the `kept` states alone, which must not hold the trivial multiplier."""
+        at = self.within(at, kept)
+        if not math.isfinite(at.jacobians.sum()):
             raise ConvergenceError("the Jacobian is not finite")
-        return self._multipliers(at._replace(jacobians=jacobians), False).multipliers
+        return self._multipliers(at, False).multipliers
+
+    def within(self, at: Linearised, kept: Array) -> Linearised:
+        """With all but the `kept` states cut loose, and made to fade fast."""
+        inside, points = np.outer(kept, kept[self.field.spread[: at.jacobians.shape[2]]]), np.tile(kept, len(at.rates))
+        return at._replace(
+            jacobians=np.where(inside, at.jacobians, -_FADING * np.eye(*inside.shape)),
+            averages=tuple((row, gradient * points) for row, gradient in at.averages if points[row]),
+        )
 
     def _multipliers(self, at: Linearised, trivial: bool) -> Floquet:
         return ordinary_multipliers(at.mesh, at.jacobians, at.rates if trivial else None)

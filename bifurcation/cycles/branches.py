@@ -9,31 +9,29 @@ import numpy as np
 
 from bifurcation.cycles.cycle import Cycle
 from bifurcation.cycles.homoclinic.ends import close_at_homoclinic
+from bifurcation.cycles.invasions import close_on_face, invade, invaders
 from bifurcation.cycles.junctions import (
     FIRST_STEPS,
     close_at_doubling,
     close_at_hopf,
-    close_on_face,
     doubled,
     hopf_start,
     leave,
     point_as_cycle,
 )
-from bifurcation.cycles.orbits import PERIOD, CycleList, cycle_system, most_steps, system_of_cycle
+from bifurcation.cycles.orbits import PERIOD, CycleList, most_steps, system_of_cycle
 from bifurcation.cycles.systems.cycles import CycleEnd, CycleSystem
 from bifurcation.cycles.timing import require_cyclic
 from bifurcation.errors import ConvergenceError, ModelError, announce
 from bifurcation.model.arguments import require
-from bifurcation.model.model import moved
 from bifurcation.model.specification import number
 from bifurcation.model.vary import Ranges, Vary
 from bifurcation.runtime import numerical
 from bifurcation.steady.branch import Branch
 from bifurcation.steady.points import CYCLES, Kind, PointNote, SpecialPoint
 from continuation.follower import Path, follow, follow_both_ways
-from continuation.logs import to_coordinates
 from continuation.outcomes import End
-from continuation.system import Ending, Node, correct, first_node
+from continuation.system import Ending, Node, first_node
 from continuation.tolerances import SAME_POINT, ZERO_STATE
 
 PERIOD_GROWTH = 50  # the default max_period, as a multiple of the starting period
@@ -134,6 +132,11 @@ def _switch(systems: type[CycleSystem], start: SpecialPoint, vary: Vary, max_per
     elif start.varied != tuple(vary):
         raise ModelError(f"this branch point was found in {start.varied[0]}; switch branches in that parameter")
     system, u = system_of_cycle(systems, cycle, vary, max_period)
+    entering = np.zeros_like(system.pinned) if doubling else invaders(system, u)
+    if entering.any() and system.orbit.field.positive[entering].all():
+        rows = _one_way(start, vary, invade(system, u, entering, cycle, vary), CycleEnd.FROM_BRANCH_POINT)
+        rows.extend(0, cycle, None)
+        return rows
     invariant, system.pinned = system.pinned, np.zeros_like(system.pinned)
     known = not doubling and start.tangent is not None and len(start.tangent) == len(u)
     old = start.tangent if known and start.tangent is not None else np.eye(1, len(u), len(u) - 1)[0]
@@ -142,27 +145,11 @@ def _switch(systems: type[CycleSystem], start: SpecialPoint, vary: Vary, max_per
     values = system.orbit.values(null)
     entering = invariant & (np.abs(values).max(axis=0) > _ENTERS * system.orbit.sizes * system.norm(null))
     values[:, invariant & ~entering], system.pinned = 0.0, invariant & ~entering
-    if doubling:
-        rows = _one_way(start, vary, leave(system, u, null, FIRST_STEPS, cycle), CycleEnd.FROM_DOUBLING)
-    elif (entering & system.orbit.field.positive).any():
-        node = leave(system, u, null * np.sign(values[:, entering].sum()), FIRST_STEPS, cycle)
-        rows = _one_way(start, vary, node and _in_logs(node, start, vary, max_period), CycleEnd.FROM_BRANCH_POINT)
-    else:
+    if not doubling:
         return _both_sides(start, cycle, vary, [leave(system, u, side * null, FIRST_STEPS, cycle) for side in (1, -1)])
+    rows = _one_way(start, vary, leave(system, u, null, FIRST_STEPS, cycle), CycleEnd.FROM_DOUBLING)
     rows.extend(0, cycle, None)
     return rows
-
-
-def _in_logs(node: Node[CycleSystem], start: SpecialPoint, vary: Vary, max_period: float) -> Node:
-    """`node` with the states that have just left zero in log coordinates."""
-    orbit = node.system.orbit
-    values = orbit.values(node.u)
-    risen = orbit.field.positive & ~orbit.logged & (values > 0).all(axis=0)
-    model = moved(start.model, {vary.name: node.u[-1]})
-    logs, period = to_coordinates(values, risen), orbit.period(node.u)
-    system, u = cycle_system(type(node.system), model, vary, orbit.mesh, logs, orbit.logged | risen, period, max_period)
-    heading = orbit.join(orbit.values(node.tangent) / np.where(risen, values, 1.0), node.tangent[-orbit.extra :])
-    return system.renew(correct(system, u, heading))
 
 
 def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Vary, nodes: Sequence[Node | None]) -> CycleList:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bifurcation.cycles.audit import instability
 from bifurcation.cycles.cycle import Cycle
-from bifurcation.cycles.orbits import C, CycleList, absent_states, cycle_of, cycle_point, cycle_system, make_cycle
+from bifurcation.cycles.orbits import C, CycleList, cycle_of, cycle_point, cycle_system, make_cycle
 from bifurcation.cycles.systems.cycles import SMALL_AMPLITUDE, CycleSystem
 from bifurcation.errors import ConvergenceError
 from bifurcation.model.compiled import characteristic_of, field_of
@@ -30,7 +30,6 @@ from delay.roots import spectrum_of
 
 FIRST_STEPS = SMALL_AMPLITUDE * 0.3 ** np.arange(7)
 _UNMOVED = 1e-9  # of the widest swing; the error of an eigenvector
-_FADED = 9.0  # e-folds below its highest peak on the branch; such a state leaves with the one that ended it
 _FEW_NODES = 3  # each way, within which the point that a branch closes on must lie
 _WITHIN_REACH = 0.1  # scaled; that point lies about the square of the last amplitude away
 
@@ -65,7 +64,7 @@ def leave(
             outside = any(not limit.low <= node.u[limit.unknown] <= limit.high for limit in system.limits)
             if not outside and system.norm(node.u - guess) < 2 * length:
                 node = node.system.renew(node)
-                if origin is None or _is_beside(node, origin):
+                if origin is None or is_beside(node, origin):
                     return node
                 found = found or node
         except ConvergenceError:
@@ -75,7 +74,7 @@ def leave(
     raise ConvergenceError("no cycle was found next to the starting point, which may be degenerate")
 
 
-def _is_beside(node: Node[CycleSystem], origin: Cycle) -> bool:
+def is_beside(node: Node[CycleSystem], origin: Cycle) -> bool:
     before, after = (
         instability(np.delete(values, np.abs(values - 1).argmin()))
         for values in (origin.nontrivial_multipliers, node.system.floquet_of(node).multipliers)
@@ -138,7 +137,7 @@ def close_at_hopf(rows: CycleList, end: int) -> None:
         rows.extend(end, point_as_cycle(point, last.logged), point)
 
 
-def _nearest(start: Node, kinds: Sequence[str]) -> Event | None:
+def nearest_event(start: Node, kinds: Sequence[str]) -> Event | None:
     """The special point of one of these kinds that lies next to `start` on its path."""
     system = start.system
 
@@ -156,7 +155,7 @@ def close_on_hopf_curve(rows: CycleList, end: int, kind: str) -> bool:
     u, kinds = _hopf_unknowns(last, rows.vary), [Kind.ZERO_HOPF, Kind.DOUBLE_HOPF]
     try:
         start = first_node(HopfSystem(last.model, rows.vary, u), u)
-        event = _nearest(start, [Kind.GENERALIZED_HOPF] if kind == Kind.CYCLE_FOLD else kinds)
+        event = nearest_event(start, [Kind.GENERALIZED_HOPF] if kind == Kind.CYCLE_FOLD else kinds)
     except ConvergenceError:
         return False
     if event is not None:
@@ -171,7 +170,7 @@ def close_at_doubling(rows: CycleList, end: int) -> None:
     mesh, values = last.collocation.turn(last.coordinates, 2)
     try:
         system, u = cycle_system(CycleSystem, last.model, rows.vary, mesh, values, last.logged.copy(), last.period / 2)
-        event = _nearest(first_node(system, u), [Kind.PERIOD_DOUBLING])
+        event = nearest_event(first_node(system, u), [Kind.PERIOD_DOUBLING])
     except ConvergenceError:
         event = None
     if event is None:
@@ -179,21 +178,3 @@ def close_at_doubling(rows: CycleList, end: int) -> None:
         return
     parent = cycle_of(event.node, last.model, names, critical=True)
     rows.extend(end, doubled(parent), cycle_point(event, parent, names))
-
-
-def close_on_face(rows: CycleList, end: int) -> None:
-    """Solve for the branch point, on the cycles without the vanishing states, at which those invade."""
-    last, names = rows.cycles[end], list(rows.vary)
-    peaks = np.array([to_states(cycle.coordinates.max(axis=0), cycle.logged) for cycle in rows.cycles])
-    sizes = np.abs(peaks).max(axis=0)
-    faded = last.logged & (peaks[end] < np.exp(-_FADED) * sizes)
-    gone = faded & absent_states(last.model, rows.vary, np.where(faded, 0.0, peaks[end]), sizes)
-    values, logged = np.where(gone, 0.0, last.coordinates), last.logged & ~gone
-    try:
-        system, u = cycle_system(CycleSystem, last.model, rows.vary, last.collocation, values, logged, last.period)
-        event = _nearest(first_node(system, u), [Kind.CYCLE_BRANCH_POINT]) if gone.any() else None
-    except ConvergenceError:  # the states may also fade with no cycle left behind
-        return
-    if event is not None:
-        cycle = cycle_of(event.node, last.model, names, critical=True)
-        rows.extend(end, cycle, cycle_point(event, cycle, names))

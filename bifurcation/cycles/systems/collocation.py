@@ -83,13 +83,9 @@ class CollocationSystem(MultiplierSystem):
         phase, right[-count - 1, 0] = self._timing(u)
         right[len(u) - count :, 1:] = np.eye(count)
         borders, pinned = np.array([phase, *rows]), self.pinned
-        if pinned.any():  # cut loose from the others, they keep their part of the determinant and stay exactly zero
-            absent = pinned[self.orbit.field.spread[: at.jacobians.shape[2]]]
-            at = at._replace(jacobians=np.where(pinned[:, None] == absent, at.jacobians, 0.0))
-            places = np.flatnonzero(np.tile(pinned, len(at.rates)))
+        if pinned.any():  # they stay exactly zero, and the system stays regular where they invade
+            at, places = self.orbit.within(at, ~pinned), np.flatnonzero(np.tile(pinned, len(at.rates)))
             borders[:, places], right[places] = 0.0, 0.0
-            present = np.tile(~pinned, len(at.rates))
-            at = at._replace(averages=tuple((k, row * (present == present[k])) for k, row in at.averages))
         solution, sign, log_size = self.orbit.solve(at, self.scale, borders, right)
         if pinned.any():
             solution[:, places] = 0.0
@@ -177,7 +173,9 @@ class CollocationSystem(MultiplierSystem):
         return excess
 
     def accepts(self, node: Node) -> bool:
-        return self.excess(node).max() < 300 or len(self.orbit.mesh.widths) >= MOST_INTERVALS
+        # The multipliers of an ODE take finer intervals by themselves, so only the orbit must be resolved.
+        excess = self.excess(node) if self.orbit.field.delayed else self.errors(node) / self.tolerance
+        return excess.max() < 300 or len(self.orbit.mesh.widths) >= MOST_INTERVALS
 
     def renew(self, node: Node) -> Node[Self]:
         system = self.centred(self.orbit.placed(node.u), node.u)

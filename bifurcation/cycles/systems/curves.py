@@ -19,7 +19,6 @@ from continuation.system import Ending, Event, Node, Spectrum, Step
 
 _DIFFERENCE = 1e-6  # scaled; about the root of the multipliers' rounding error
 _ON_SURFACE = 1e-5  # a correction below this leaves an error that the multipliers do not feel
-_INVADES = 1e-3  # a located multiplier is far nearer to 1
 _HUGE = 1e100  # its square is still a number
 _LEAST_NORM = 1e-100  # keeps the step finite along a direction that is zero
 
@@ -49,12 +48,6 @@ class CycleCurveSystem(CycleSystem):
         multipliers = self.floquet_of(node).multipliers
         return bool((np.abs(np.delete(multipliers, self.critical(multipliers))) < 1).all())
 
-    def _of_absent_states(self, u: Array) -> Array:
-        return self.orbit.multipliers_within(self.orbit.linearise(u), self.pinned)
-
-    def is_invaded(self, u: Array) -> bool:
-        return bool(self.pinned.any() and np.abs(self._of_absent_states(u) - 1).min() < _INVADES)
-
     def _products(self, multipliers: Array) -> Array:
         """The numbers of which one equals 1 on the curve."""
         if self.kind == "torus":
@@ -64,7 +57,7 @@ class CycleCurveSystem(CycleSystem):
 
     def _condition(self, u: Array) -> float:
         invaded = self.kind == "cycle_branch_point"
-        products = self._of_absent_states(u) if invaded else self._products(self.floquet(u).multipliers)
+        products = self.of_absent_states(u) if invaded else self._products(self.floquet(u).multipliers)
         products = products / np.maximum(1.0, np.abs(products) / _HUGE)
         return float(np.prod((1 - products) / np.sqrt(1 + np.abs(products) ** 2)).real)
 

@@ -31,6 +31,7 @@ _SAME_SHAPE = (
 _LONGER = 1.3  # the growth of the period, with those two at rest, that shows a homoclinic orbit
 _CONSTANT = 1e-6  # of a state's size; a smaller swing repeats after any time
 _HALVED = 1e-6  # scaled; two turns that differ by less are the same, to within the mesh's error
+_INVADES = 1e-5  # a located multiplier is nearer to 1
 _CRITICAL = 0.05  # the most by which a multiplier may miss its place on the unit circle at a special point
 _SAME_TURN = 1e-5  # of the amplitude; fifty times the mesh's tolerance
 _MOST_REPETITIONS = 16
@@ -149,7 +150,15 @@ class CycleSystem(CollocationSystem):
         critical = {"period_doubling": -1.0, "torus": np.exp(event.exponent)}.get(event.kind, 1.0)
         if self.floquet_of(event.node).doubt or not self.has(event.node, critical):
             return Event(None, event.node)
-        return event
+        invaded = event.kind == self.fold_kind and self.is_invaded(event.node.u)
+        return event._replace(kind=self.branch_kind) if invaded else event
+
+    def of_absent_states(self, u: Array) -> Array:
+        """Their multipliers, which say whether they can invade."""
+        return self.orbit.multipliers_within(self.orbit.linearise(u), self.pinned)
+
+    def is_invaded(self, u: Array) -> bool:
+        return bool(self.pinned.any() and np.abs(self.of_absent_states(u) - 1).min() < _INVADES)
 
     def has(self, node: Node, multiplier: complex) -> bool:
         return bool(np.abs(self.floquet_of(node).multipliers - multiplier).min(initial=np.inf) < _CRITICAL)
