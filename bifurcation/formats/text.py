@@ -39,7 +39,7 @@ def decoded(data: bytes, path: FilePath, most_lines: int) -> str:
     if max(data.count(b"\n"), data.count(b"\r")) > most_lines:
         raise ModelError(f"{path} has more than {most_lines:,} lines, which is the limit")
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data:  # UTF-16 with no mark: the high bytes of plain letters are zero
+    if not encodings and 8 * data.count(0) > len(data):  # UTF-16 with no mark: the high bytes of plain letters are zero
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
