@@ -1,8 +1,8 @@
-"""python -m benchmarks [auto] [delay] [start] [maps] [growth] [first]"""
+"""python -m benchmarks [auto] [delay] [start] [maps] [growth] [large] [first]"""
 
 import sys
 
-from benchmarks import continuation, growth, maps
+from benchmarks import continuation, first_run, growth, maps
 
 PARTS = {
     "auto": continuation.against_auto,
@@ -10,7 +10,8 @@ PARTS = {
     "start": continuation.start_up,
     "maps": maps.stability_maps,
     "growth": growth.growth,
-    "first": growth.first_run,
+    "large": growth.large_models,
+    "first": first_run.first_run,
 }
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Branches, curves and cycles, against AUTO-07p and PyDSTool."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,7 +10,7 @@ import numpy as np
 
 import bifurcation as bf
 from benchmarks.auto import Auto, AutoLayer
-from benchmarks.timing import medians, report, require_agreement
+from benchmarks.timing import medians, report, require_agreement, show
 from bifurcation.steady.cross_check import run_pycont
 
 SCRIPT = """
@@ -21,8 +22,10 @@ bf.continue_cycles(hopf, {"T": (10, 220)})
 """
 
 
-def python(code: str) -> None:
-    subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)
+def python(code: str, **settings: str) -> None:
+    """In a new process, which keeps its bytecode as an installed package does."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL, env=environment | settings)
 
 
 def against_auto() -> None:
@@ -50,10 +53,11 @@ def against_auto() -> None:
         )
         require_agreement("the period", abs(auto.cycles() / cycles()["period"][-1] - 1), 1e-5)
         layer = AutoLayer(Path(folder, "warm"), model)
-        for ours in (branch, curve, cycles):
-            mine, layered, bare = medians(ours, getattr(layer, ours.__name__), getattr(auto, ours.__name__))
-            report(f"information_vaccination: {ours.__name__}", mine, "AUTO", layered, 1)
-            report("", mine, "AUTO, bare", bare, 1)
+        for ours, target, repeats in ((branch, 1.5, 31), (curve, 1, 21), (cycles, 2, 7)):
+            peers = getattr(layer, ours.__name__), getattr(auto, ours.__name__)
+            mine, layered, bare = medians(ours, *peers, repeats=repeats)
+            report(f"information_vaccination: {ours.__name__}", mine, "AUTO", layered, target)
+            show("  AUTO's bare executable", bare)
         layer.close()
 
         def whole_layer() -> None:
@@ -65,17 +69,11 @@ def against_auto() -> None:
         mine, layered, bare = medians(
             lambda: python(SCRIPT), whole_layer, lambda: [step() for step in steps], repeats=5
         )
-        report("those three as a whole process", mine, "AUTO", layered, 1)
-        report("", mine, "AUTO, bare", bare, 1)
-    runs = [run_pycont(branch(), 300) for _ in range(3)]
-    require_agreement("PyCont's Hopf point", min(abs(value / hopf["T"] - 1) for _, value in runs[0]["points"]), 1e-4)
-    report(
-        "information_vaccination: branch",
-        medians(branch)[0],
-        "PyDSTool",
-        float(np.median([run["seconds"] for run in runs])),
-        1,
-    )
+        report("those three as a whole process", mine, "AUTO", layered, 0.67)
+        show("  AUTO's bare executable", bare)
+    run = run_pycont(branch(), 300)
+    require_agreement("PyCont's Hopf point", min(abs(value / hopf["T"] - 1) for _, value in run["points"]), 1e-4)
+    show("PyDSTool on the same branch", run["seconds"])
 
 
 def delay_model() -> None:

@@ -1,7 +1,6 @@
 """Time and memory at the usual size and at ten times that. Each case runs in a process of its own."""
 
 import multiprocessing
-import os
 import tempfile
 import time
 from collections.abc import Callable
@@ -12,8 +11,7 @@ from typing import Any
 import numpy as np
 
 import bifurcation as bf
-from benchmarks.continuation import SCRIPT, python
-from benchmarks.timing import report
+from benchmarks.timing import report, require_agreement, show
 from bifurcation.model.vary import Vary
 
 
@@ -36,6 +34,22 @@ def age_structured(groups: int) -> bf.Model:
         positive=list(equations),
         infected=list(infections),
         new_infections=infections,
+    )
+
+
+def brusselator(cells: int) -> bf.Model:
+    """On a line with fixed ends (Prigogine and Lefever, Symmetry breaking instabilities in dissipative systems II)."""
+    equations = {}
+    for key, i, left, right in (("i in cell", "i", "i-1", "i+1"), (1, 1, None, 2), (cells, cells, cells - 1, None)):
+        for name, diffusion, end, reaction in (("u", "D1", "A", f"A - u[{i}] +"), ("v", "D2", "B/A", "-")):
+            neighbours = " + ".join(f"{name}[{k}]" if k else end for k in (left, right))
+            equations[f"{name}[{key}]"] = f"{diffusion}*({neighbours} - 2*{name}[{i}])/h^2 + ({reaction} r[{i}])"
+    return bf.Model(
+        sets={"cell": cells},
+        equations=equations,
+        definitions={"r[i in cell]": "u[i]^2*v[i] - B*u[i]"},
+        parameters={"A": 2, "B": 4, "D1": 0.008, "D2": 0.004, "h": 1 / (cells + 1)},
+        initial={"u[i in cell]": 1.9, "v[i in cell]": 2.1},
     )
 
 
@@ -70,9 +84,16 @@ def _delay(tau: int) -> None:
     bf.continue_equilibrium(start, {"tau": (0, tau)})
 
 
-def _states(count: int) -> None:
+def _ages(count: int) -> None:
     branch = bf.continue_equilibrium(bf.equilibrium(age_structured(count // 3), "endemic"), {"T": (0.01, 1)})
     assert [point.kind for point in branch.points] == ["hopf"], branch
+
+
+def _cells(count: int) -> None:
+    cells = count // 2
+    branch = bf.continue_equilibrium(bf.equilibrium(brusselator(cells)), {"B": (4, 5.8)})
+    exact = 5 + 0.012 * (2 * (cells + 1) * np.sin(np.pi * np.array([1, 2]) / (2 * cells + 2))) ** 2
+    require_agreement("the Hopf points", np.abs([point["B"] for point in branch.points] / exact - 1).max(), 1e-9)
 
 
 def _peak_megabytes() -> float:
@@ -80,37 +101,34 @@ def _peak_megabytes() -> float:
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
-def _measured(work: Callable[[int], Any], warm_up: int, size: int) -> tuple[float, float]:
-    work(warm_up)
+def _measured(work: Callable[[int], Any], warm_ups: tuple[int, ...], size: int) -> tuple[float, float]:
+    for small in warm_ups:
+        work(small)
     began = time.perf_counter()
     work(size)
     return time.perf_counter() - began, _peak_megabytes()
 
 
+def _series(label: str, work: Callable[[int], Any], warm_ups: tuple[int, ...], *sizes: int) -> dict[int, float]:
+    """The warm-ups load the kernels and libraries, on other sizes, so that they spare no building."""
+    seconds = {}
+    for size in sizes:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            seconds[size], megabytes = pool.submit(_measured, work, warm_ups, size).result()
+        show(f"{label}: {size}", seconds[size], f"peak {megabytes:.0f} MB")
+    return seconds
+
+
 def growth() -> None:
-    cases = [
-        ("side of a delay map", _map, 20, (200, 632)),
-        ("side of a stored delay map", _stored_map, 20, (2000,)),
-        ("intervals of a cycle", collocation, 10, (50, 500)),
-        ("longest delay of a branch", _delay, 10, (20, 200)),
-        ("states of a branch, with compiling", _states, 3, (6, 60, 300)),
-    ]
-    for label, work, warm_up, sizes in cases:
-        for size in sizes:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                seconds, megabytes = pool.submit(_measured, work, warm_up, size).result()
-            print(f"{label:<36}{size:6}{seconds:9.3g} s  peak {megabytes:5.0f} MB", flush=True)
+    _series("side of a delay map", _map, (20,), 200, 632)
+    _series("side of a stored delay map", _stored_map, (20,), 2000)
+    _series("intervals of a cycle", collocation, (10,), 50, 500)
+    _series("longest delay of a branch", _delay, (10,), 20, 200)
 
 
-def first_run() -> None:
-    """Every kernel, compiled into an empty cache."""
-    rest = """
-grid = {"beta": [1.0, 1.2, 100.0]}
-for name in ("awareness_delay", "information_vaccination"):
-    bf.stability_map(bf.load_model(name), grid)
-bf.simulate(bf.load_model("screening"), [0, 1])
-"""
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        python(f"import os; os.environ['NUMBA_CACHE_DIR'] = {os.fspath(folder)!r}\n{SCRIPT}{rest}")
-        report("first run ever, with every kernel", time.perf_counter() - began, "the aim", 30, 1)
+def large_models() -> None:
+    """Building, compiling, the equilibrium, and its branch through the Hopf points."""
+    line = _series("states of a Brusselator", _cells, (260,), 100, 1000, 10_000)
+    report("  1000 states", line[1000], "20 times 100", 20 * line[100], 1)
+    ages = _series("states of an age model", _ages, (3, 66), 60, 300)
+    report("  300 states", ages[300], "the aim", 4.8, 1)

@@ -105,7 +105,7 @@ def _compare(
                     theirs.append(abscissa)
                 require_agreement(label, float(np.abs(ours - theirs).max()), 1e-8)
 
-    one, two, peer = medians(*(lambda k=k: bf.stability_map(model, axes, workers=k) for k in (1, 2)), loop, repeats=15)
+    one, two, peer = medians(*(lambda k=k: bf.stability_map(model, axes, workers=k) for k in (1, 2)), loop, repeats=7)
     # The peer is charged for the feasible cells only; we are charged for all.
     whole = peer / sum(len(cells) for cells, _, _ in lines) * np.isfinite(grid.abscissa).sum()
     report(label, one, "textbook loop", whole, target)

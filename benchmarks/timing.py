@@ -17,6 +17,11 @@ def medians(*works: Callable[[], Any], repeats: int = 7) -> list[float]:
     return [statistics.median(taken[1:]) for taken in seconds]
 
 
+def show(work: str, seconds: float, remark: str = "") -> None:
+    """A time that has no peer."""
+    print(f"{work:<44}{seconds:9.3g} s  {remark}", flush=True)
+
+
 def report(work: str, ours: float, peer: str, theirs: float, target: float) -> None:
     """`target` is the least ratio of the peer's time to ours."""
     verdict = "met" if theirs / ours >= target else "MISSED"

@@ -5,6 +5,7 @@ See Allgower and Georg, Introduction to Numerical Continuation Methods, chapter 
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from dataclasses import dataclass, field
 from typing import Generic
@@ -36,6 +37,10 @@ class Path(Generic[S]):
     nodes: list[Node[S]]
     events: list[Event[S]] = field(default_factory=list)
     ends: tuple[Ending, ...] = ()
+
+    @property
+    def ends_on_point(self) -> bool:
+        return bool(self.events and self.events[-1].kind and self.events[-1].node.u is self.nodes[-1].u)
 
     def add(self, event: Event) -> None:
         last = self.nodes[-1]
@@ -99,7 +104,7 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
             closing = _closing(segment, path.nodes[0]) if len(path.nodes) > 3 else None
             if closing is not None:
                 segment = Segment(node, closing)
-            events = events_in(segment)
+            events = _parted(segment, events_in(segment), path.ends_on_point)
             if not any(event.final for event in events):
                 segment.b.known.bend = segment.bend()
                 renewed = segment.system.renew(segment.b)
@@ -123,6 +128,19 @@ def _run(path: Path, node: Node, max_steps: int) -> Ending:
             return ending
         node, length = renewed, min(length, 1.5 * segment.length) * growth
     return Ending(End.OUT_OF_STEPS, value=max_steps, complete=False)
+
+
+def _parted(segment: Segment, events: list[Event], from_point: bool) -> list[Event]:
+    """With a plain node between any two points, also of different pieces or steps, to show the stability there."""
+    parted, before = [], 0.0 if from_point else None
+    for event in events:
+        position = float((event.node.u - segment.a.u) @ (segment.chord * segment.system.metric)) / segment.length**2
+        if event.kind and before is not None and (position - before) * segment.length > segment.system.coincidence:
+            with contextlib.suppress(ConvergenceError):
+                parted.append(Event(None, segment.node((before + position) / 2)))
+        parted.append(event)
+        before = position if event.kind else None
+    return parted
 
 
 def _ensure_spectrum(last: Node, before: Node) -> None:

@@ -24,6 +24,8 @@ from delay.large_expansion import LargeExpansion
 from delay.normal_form import Expansion
 from delay.roots import exponents_of
 
+_ROUNDING = 1e-14  # of the scaled matrix
+
 
 class Bordered(NamedTuple):
     g: complex
@@ -59,7 +61,10 @@ class CurveSystem(SteadySystem):
         n, matrix = self.n, np.zeros((self.n + 1, self.n + 1), type(root))
         matrix[:n, :n] = expansion.characteristic.matrix(root) * (self.sizes / (self.sizes * self.rate)[:, None])
         matrix[:n, n], matrix[n, :n] = self.borders
-        _, _, inverse, singular = (lapack.zgesv if isinstance(root, complex) else lapack.dgesv)(matrix, np.eye(n + 1))
+        solve, identity = lapack.zgesv if isinstance(root, complex) else lapack.dgesv, np.eye(n + 1)
+        _, _, inverse, singular = solve(matrix, identity)
+        if singular:  # as exactly where a second root crosses; a rounding error beside that, the system is regular
+            _, _, inverse, singular = solve(matrix + _ROUNDING * identity, identity)
         if singular:
             raise ConvergenceError("the critical root is not simple")
         return self._unscaled(inverse[:, n], inverse[n], inverse.dot)
