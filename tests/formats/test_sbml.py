@@ -34,9 +34,8 @@ def event(test, at_start="true", more="", **changes):
 
 def document(law="k*A*cell", parameters=(), rules=(), events=(), more=""):
     """A -> 2 B in a compartment of size 2. A is a concentration that starts at 3, and B an amount."""
-    species = (
-        '<species id="{}" compartment="cell" {} hasOnlySubstanceUnits="{}" boundaryCondition="false" constant="false"/>'
-    )
+    species = '<species id="{}" compartment="cell" {} hasOnlySubstanceUnits="{}" '
+    species += 'boundaryCondition="false" constant="false"/>'
     reference = '<speciesReference species="{}" stoichiometry="{}" constant="true"/>'
     local = listed("LocalParameters", '<localParameter id="k" value="0.5"/>')
     return f"""<?xml version="1.0" encoding="UTF-8"?>
