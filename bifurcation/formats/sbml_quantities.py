@@ -43,13 +43,19 @@ class Quantities(dict[str, Quantity]):
         super().__init__()
         self._collect(model)
         self.events = [one for one in model.getListOfEvents() if one.isSetTrigger() and one.getTrigger().isSetMath()]
+        formulas = [formula for one in self.values() for formula in (one.rule, one.rate)]
+        formulas += [one.getBody() for one in model.getListOfFunctionDefinitions()]
+        formulas += [formula for event in self.events for formula in _formulas(event)]
+        formulas += [one.getStoichiometryMath().getMath() for one in _references(model) if one.isSetStoichiometryMath()]
+        used = {name for formula in formulas if formula is not None for name in _ids(formula)}
+        self._delayed, self.timed = _DELAY in used, not used.isdisjoint((_TIME, _DELAY))
         targets = {name for event in self.events for name in _targets(event)}
         for name in targets:
             if self._declared(name, "an event").rule is not None:
                 raise ModelError(f"an event sets '{name}', which an assignment rule or a kinetic law gives")
         self._needs = {name: set(_ids(one.rule)) for name, one in self.items() if one.rule is not None}
         states = {name for name, one in self.items() if one.rate is not None or (one.reacts and one.rule is None)}
-        states |= self._jumping_states(model, targets) if states else targets
+        states |= self._jumping_states(targets) if states else targets
         jumping, amounts = self._followers(targets), set[str]()
         while True:  # a compartment may follow a species in another one
             self.moving = self._followers({_TIME, *states, *amounts}) - {_TIME}
@@ -98,9 +104,9 @@ class Quantities(dict[str, Quantity]):
             self._add(one, "parameter", one.getValue() if one.isSetValue() else math.nan)
         for reaction in model.getListOfReactions():
             self._add(reaction, "reaction", math.nan, rule=reaction.getKineticLaw().getMath())
-            for one in (*reaction.getListOfReactants(), *reaction.getListOfProducts()):
-                if one.getId() and model.getLevel() > 2:
-                    self._add(one, "stoichiometry", one.getStoichiometry())
+        for one in _references(model):
+            if one.getId() and model.getLevel() > 2:
+                self._add(one, "stoichiometry", one.getStoichiometry())
         for one in (one for one in model.getListOfInitialAssignments() if one.isSetMath()):
             self._declared(one.getSymbol(), "an initial assignment").start = one.getMath()
         for rule in (rule for rule in model.getListOfRules() if rule.isSetMath()):
@@ -110,13 +116,10 @@ class Quantities(dict[str, Quantity]):
             quantity.rate, quantity.rule = (rule.getMath(), None) if rule.isRate() else (None, rule.getMath())
             quantity.reacts = False
 
-    def _jumping_states(self, model: Any, targets: set[str]) -> set[str]:
+    def _jumping_states(self, targets: set[str]) -> set[str]:
         """A parameter that events set must be a state if its start, or its past, is needed apart from its value."""
-        formulas = [formula for one in self.values() for formula in (one.rule, one.rate) if formula is not None]
-        formulas += [one.getBody() for one in model.getListOfFunctionDefinitions() if one.getBody() is not None]
-        formulas += [formula for event in self.events for formula in _formulas(event)]
         early = any(not event.getTrigger().getInitialValue() for event in self.events)
-        if targets and (early or any(_DELAY in _ids(formula) for formula in formulas)):
+        if early or self._delayed:
             return targets
         starts = {name for one in self.values() if one.start is not None for name in _ids(one.start)}
         starts |= {one.compartment for one in self.values()}
@@ -152,6 +155,11 @@ def _reached(names: Iterable[str], links: Mapping[str, set[str]]) -> set[str]:
         found |= new
         pending += new
     return found
+
+
+def _references(model: Any) -> Iterator[Any]:
+    for reaction in model.getListOfReactions():
+        yield from (*reaction.getListOfReactants(), *reaction.getListOfProducts())
 
 
 def _targets(event: Any) -> list[str]:

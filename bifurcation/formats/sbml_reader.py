@@ -22,7 +22,7 @@ class Reader:
         self.names = {name: (renames or {}).get(name, name) for name in self.quantities}
         self.taken = {*self.names.values(), "t"}
         for name, quantity in self.quantities.items():
-            if name == "t" or (name in FUNCTIONS and quantity.role != "parameter"):
+            if (name == "t" and self.quantities.timed) or (name in FUNCTIONS and quantity.role != "parameter"):
                 self.names[name] = self.fresh(f"{name}_")
                 doubts.append(f"'{name}' is called '{self.names[name]}' here, as that name is built in")
         self.amounts = {
@@ -175,7 +175,8 @@ class Reader:
 
 
 def _timing(test: Tree, reader: Reader) -> dict[str, Any]:
-    if isinstance(test, Chain) and test.operators == ("==",) and Name("t") in test.arguments:
+    is_equation = isinstance(test, Chain) and test.operators == ("==",) and reader.quantities.timed
+    if is_equation and isinstance(test, Chain) and Name("t") in test.arguments:
         moment = test.arguments[test.arguments[0] == Name("t")]
         if not reader.moves(moment):
             return {"at": _text(moment)}

@@ -41,6 +41,8 @@ class Translator:
         self.file, self.inliner, self.spent = file, Inliner(file.functions, str.casefold), 0
         self.frozen: set[str] = set()  # parameters that fix the length of a sum or a shift
         self.delayed: set[str] = set()
+        self.weights: dict[str, Tree] = {}  # entries of tables that depend on parameters, to be defined
+        self._entries: dict[tuple[str, int], Tree] = {}
         self._keys = {spelt: key for key, spelt in file.spelling.items()}
         constants = [key for key in file.spelling if key in file.parameters or key in file.derived]
         rows = (constants, [*file.equations, *file.fixed])  # as XPPAUT lays them out, which `shift` counts along
@@ -147,6 +149,9 @@ class Translator:
             return tree.value
         for node in syntax.walk(tree):
             if isinstance(node, Name) and node.name not in self._values and node.name != "pi":
+                if node.name in self.weights:
+                    self._values[node.name] = constant(self._value(self.weights[node.name]))
+                    continue
                 key = self._keys.get(node.name, "")
                 formula = self.file.derived.get(key) or self.file.fixed.get(key)
                 if key in self.file.parameters:
@@ -161,10 +166,19 @@ class Translator:
         return int(self._value(tree))
 
     def _entry(self, name: Tree, k: int) -> Tree:
-        table = self.file.tables.get(name.name.casefold() if isinstance(name, Name) else "")
+        key = name.name.casefold() if isinstance(name, Name) else ""
+        table = self.file.tables.get(key)
         if table is None or not 0 <= k < table.count:
             raise PlacedError(f"a special operator needs a table with an entry {k}", 0)
-        return self._listed(table, k)
+        if (key, k) not in self._entries:
+            tree = self._listed(table, k)
+            if not isinstance(tree, Number):  # it is used for every element of the array
+                label = f"{key}_{k}".replace(".", "_")
+                while label in self._keys or label in self.weights:
+                    label += "_"
+                self.weights[label], tree = tree, Name(label)
+            self._entries[key, k] = tree
+        return self._entries[key, k]
 
     def _listed(self, table: Table, k: int) -> Tree:
         self._spend(2, 0)

@@ -196,6 +196,7 @@ class OdeFile:
         words["history"] = self._history(translator, starts, words["initial"], discrete)
         words["parameters"] = {file.spelling[k]: v for k, v in file.parameters.items() if k not in translator.frozen}
         words["definitions"] |= {file.spelling[k]: v for k, v in file.parameters.items() if k in translator.frozen}
+        words["definitions"] |= {name: syntax.unparse(tree) for name, tree in translator.weights.items()}
         return {word: value for word, value in words.items() if value}
 
     def _outputs(self) -> dict[str, Formula]:

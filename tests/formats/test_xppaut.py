@@ -93,7 +93,7 @@ def test_the_rest_is_refused_by_name_and_line(tmp_path, line, message):
         ("par a=2\ntable f % 3 0 2 a*t^2\nx'=f(x)+f(1.5)+f(3)+f(x-1)", [0.5 + 5 + 14 - 1.5]),
         ("table w % 3 -1 1 t+2\nspecial z=conv(even,3,1,w,x0)\nx[0..2]'=z([j])\ninit x1=1", [5.5, 3.5, 5.5]),
         ("table w % 3 -1 1 t+2\nspecial z=conv(periodic,3,1,w,x0)\nx[0..2]'=z([j])\ninit x1=1", [4.5, 3.5, 2.5]),
-        ("table w % 4 0 3 t\nspecial z=mmult(2,2,w,x0)\nx[0..1]'=z([j])\ninit x1=1", [1.25, 4.25]),
+        ("par a=1\ntable w % 4 0 3 a*t\nspecial z=mmult(2,2,w,x0)\nx[0..1]'=z([j])\ninit x1=1", [1.25, 4.25]),
         ("x(t+1)=3*x\ny'=x", [0.5, 0]),
     ],
 )
