@@ -11,6 +11,7 @@ from bifurcation import limits
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.formats import cells
 from bifurcation.formats.text import read_text
+from bifurcation.language.names import canonical
 from bifurcation.model.arrays import Labelled
 
 _OPTIONS = ("file", "column", "decimal")
@@ -54,7 +55,7 @@ def _rows(text: str, decimal: str | None) -> tuple[list[_Row], str]:
         next(csv.reader([line.strip() if mark == " " else line], delimiter=mark, skipinitialspace=True))
         for _, line in lines
     )
-    rows = [(k, [cell.strip() for cell in row]) for (k, _), row in zip(lines, split, strict=True)]
+    rows = [(k, [canonical(cell) for cell in row]) for (k, _), row in zip(lines, split, strict=True)]
     width = len(rows[-1][1])
     if sum(len(row) for _, row in rows) > 2 * limits.PARAMETERS or width * len(rows) > 2 * limits.PARAMETERS:
         raise ModelError(f"the table has more than {limits.PARAMETERS:,} entries, which is the limit")

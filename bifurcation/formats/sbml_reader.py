@@ -11,7 +11,7 @@ from bifurcation.errors import ModelError, suggestion
 from bifurcation.formats.sbml_math import ONE, ZERO, Mathematics, joined, product
 from bifurcation.formats.sbml_quantities import Quantities, Quantity
 from bifurcation.language import syntax
-from bifurcation.language.builder import FUNCTIONS
+from bifurcation.language.functions import FUNCTIONS
 from bifurcation.language.syntax import Call, Chain, Name, Number, Tree
 
 

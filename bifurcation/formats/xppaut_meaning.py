@@ -12,7 +12,8 @@ from bifurcation.formats.translation import Inliner
 from bifurcation.formats.xppaut_expressions import INDEX, Formula
 from bifurcation.formats.xppaut_tables import Table, special_terms, total
 from bifurcation.language import syntax
-from bifurcation.language.builder import FUNCTIONS, Builder
+from bifurcation.language.builder import Builder
+from bifurcation.language.functions import FUNCTIONS
 from bifurcation.language.graph import Node, constant
 from bifurcation.language.syntax import Call, Chain, Name, Number, PlacedError, Tree
 

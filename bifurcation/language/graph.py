@@ -147,6 +147,8 @@ def _simplified(operation: str, arguments: tuple[Node, ...]) -> Node | None:
         return apply("log1p", a.arguments[a.arguments[0] is ONE])
     elif operation == "select" and arguments[2] is b:
         return b
+    elif operation == "select" and a.operation == arguments[1].operation == "constant":
+        return arguments[2] if a.data >= arguments[1].data else b
     return None
 
 

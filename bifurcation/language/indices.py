@@ -15,7 +15,8 @@ from typing import NamedTuple
 from bifurcation import limits
 from bifurcation.errors import ModelError, suggestion
 from bifurcation.language import syntax
-from bifurcation.language.builder import FUNCTIONS, Builder
+from bifurcation.language.builder import Builder
+from bifurcation.language.functions import FUNCTIONS
 from bifurcation.language.graph import constant
 from bifurcation.language.syntax import PlacedError
 

@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Literal
 
 from bifurcation.language import derivatives
-from bifurcation.language.builder import FUNCTIONS
+from bifurcation.language.functions import FUNCTIONS
 from bifurcation.language.graph import ONE, ZERO, Node
 from bifurcation.language.syntax import Chain, Name, PlacedError, Tree
 

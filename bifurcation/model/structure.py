@@ -13,7 +13,8 @@ import numpy as np
 
 from bifurcation.errors import ModelError
 from bifurcation.language import graph, syntax
-from bifurcation.language.builder import FUNCTIONS, SWITCHES, TIME, Builder, delayed_inputs, is_constant_in_time
+from bifurcation.language.builder import SWITCHES, TIME, Builder, delayed_inputs, is_constant_in_time
+from bifurcation.language.functions import FUNCTIONS
 from bifurcation.language.graph import ZERO, Node, variable
 from bifurcation.language.indices import Expander
 from bifurcation.language.quadrature import NODES

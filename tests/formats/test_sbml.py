@@ -36,12 +36,14 @@ def document(law="k*A*cell", parameters=(), rules=(), events=(), more=""):
     """A -> 2 B in a compartment of size 2. A is a concentration that starts at 3, and B an amount."""
     species = '<species id="{}" compartment="cell" {} hasOnlySubstanceUnits="{}" '
     species += 'boundaryCondition="false" constant="false"/>'
+    first = species.format("A", 'initialAmount="6"', "false")
+    second = species.format("B", 'initialConcentration="1"', "true")
     reference = '<speciesReference species="{}" stoichiometry="{}" constant="true"/>'
     local = listed("LocalParameters", '<localParameter id="k" value="0.5"/>')
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model id="decay">
 {listed("Compartments", '<compartment id="cell" size="2" constant="false"/>')}
-{listed("Species", species.format("A", 'initialAmount="6"', "false"), species.format("B", 'initialConcentration="1"', "true"))}
+{listed("Species", first, second)}
 {listed("Parameters", parameter("k", 99), *parameters)}{listed("Rules", *rules)}
 <listOfReactions><reaction id="J" reversible="false">
 {listed("Reactants", reference.format("A", 1))}{listed("Products", reference.format("B", 2))}
