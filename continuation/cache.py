@@ -20,6 +20,7 @@ import numpy as np
 import scipy
 from numba.core import compiler, config, serialize
 from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
 
 from continuation.fingerprint import fingerprint
 from continuation.pipeline import Pipeline
@@ -96,7 +97,7 @@ class KernelCache(NullCache):
         return [folder / name for folder in _folders(function.__code__.co_filename)]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # all that cached code needs; a full refresh imports most of Numba
         for path in self._paths(sig, target_context.codegen()):
             if payload := _read(path):
                 with contextlib.suppress(Exception):

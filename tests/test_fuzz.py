@@ -228,5 +228,11 @@ def test_a_damaged_file_is_read_or_refused(bench, kind):
     attempt()
 
 
+def test_a_wrong_size_in_a_heap_of_text_is_no_endless_loop(bench):
+    reader, (whole, _) = bench[0], bench[1]["h5"]
+    size = whole.index(b"GCOL") + 24
+    assert reader("h5", whole[:size] + b"\0\x0e" + whole[size + 2 :]) == "refused"
+
+
 if __name__ == "__main__":
     serve()

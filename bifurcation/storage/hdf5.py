@@ -20,6 +20,7 @@ from bifurcation.formats.drafts import replacing
 from bifurcation.formats.text import FilePath
 from bifurcation.storage import layout
 from bifurcation.storage.arrays import WINDOW, Source
+from bifurcation.storage.heaps import GuardedFile
 
 FORMAT, FORMAT_VERSION = "bifurcation-workbench", 2
 MOST_FROM_STORE = 2**25  # bytes of one array that are read into memory; a store is for results too large for it
@@ -87,7 +88,7 @@ def opened(raw: BinaryIO) -> Iterator[h5py.File]:
     """A results file for reading. Whatever is wrong with it comes out as a StorageError."""
     path = raw.name
     try:
-        with h5py.File(raw, "r") as file:
+        with h5py.File(GuardedFile(raw), "r") as file:
             if str(file.attrs.get("format")) != FORMAT:
                 raise StorageError(f"{path} is an HDF5 file, but not one of this workbench's results")
             if file.attrs["format_version"] > FORMAT_VERSION:
