@@ -10,6 +10,7 @@ import numpy as np
 from bifurcation.cycles.branches import cycle_branch
 from bifurcation.cycles.homoclinic.orbit import HomoclinicPoint
 from bifurcation.diagrams.curves import as_point_of, curve_of, curves_through
+from bifurcation.diagrams.diagram import diagram_of
 from bifurcation.diagrams.portrait_box import Box
 from bifurcation.errors import BifurcationError
 from bifurcation.model.compiled import field_of
@@ -31,8 +32,14 @@ NEAR = 0.03  # of a side; more than a line drawn through a curve's rows is off
 _SAME_PLACE = 2e-5  # of a side; a point that two kinds of curve locate agrees to this
 _SAME_SOLUTION = 2e-3  # relative; at a cusp, states are far less sharp than parameters
 _SAME_LOOP = 0.1  # of a state's swing; the tails of two copies are cut at different places
-_BESIDE = 0.015  # of a side; how far from a point with two critical modes its torus curves are looked for
-_WINDOW = 0.1  # of a side; and how far across the Hopf curve
+# The curves that leave a point on another, and can be picked up only at a distance from it.
+_SENDS_OFF = {
+    ("hopf", Kind.ZERO_HOPF): "torus",
+    ("hopf", Kind.DOUBLE_HOPF): "torus",
+    ("branch_point", Kind.DIRECTION_CHANGE): "fold",
+}
+_BESIDE = 0.015  # of a side; how far along a curve those are looked for
+_WINDOW = 0.1  # of a side; and how far across it
 
 
 class PortraitNote(Outcome):
@@ -81,8 +88,8 @@ class Curves:
                 if not any(point.kind == other.kind and self._coincide(point, other) for other in self.points):
                     self.points.append(point)
                     pending += self._seeds(point)
-                if self.cycles and curve.kind == "hopf" and point.kind in (Kind.ZERO_HOPF, Kind.DOUBLE_HOPF):
-                    pending += self._torus_seeds(curve, point)
+                if (curve.kind, point.kind) in _SENDS_OFF and (self.cycles or curve.kind != "hopf"):
+                    pending += self._seeds_beside(curve, point)
 
     def notes(self) -> list[str]:
         notes = [PortraitNote.TOO_MANY.text(count=MOST_CURVES)] * self._full
@@ -107,15 +114,16 @@ class Curves:
     def _seeds(self, point: SpecialPoint) -> list[Seed]:
         if leads_nowhere(point):
             return []
-        kinds = [*curves_through(point), *["fold"] * (point.kind == Kind.DIRECTION_CHANGE)]
+        kinds = list(curves_through(point))
         if point.kind in (Kind.BOGDANOV_TAKENS, Kind.ZERO_HOPF) and _branches_cross(point):
             kinds = ["branch_point" if kind == "fold" else kind for kind in kinds if kind != "homoclinic"]
         structure = point.model.structure
         left_out = ["homoclinic"] * bool(structure.delayed) if self.cycles or structure.discrete else OF_CYCLES
         return [Seed(point, kind) for kind in kinds if kind not in left_out]
 
-    def _torus_seeds(self, curve: Branch, point: SpecialPoint) -> Iterator[Seed]:
-        """On short branches of cycles from the Hopf points on either side of `point`."""
+    def _seeds_beside(self, curve: Branch, point: SpecialPoint) -> Iterator[Seed]:
+        """On short branches across `curve`, on either side of a point that is too degenerate to start from."""
+        kind = _SENDS_OFF[curve.kind, point.kind]
         box, row = self.box, curve.point_rows[[known is point for known in curve.points]][0]
         rows, centre = box.place(curve), box.place(point.parameters)
         k = int(np.abs(rows[min(row + 1, len(rows) - 1)] - rows[max(row - 1, 0)]).argmax())
@@ -123,10 +131,15 @@ class Curves:
         window = box.value(moving, np.clip(centre[1 - k] + np.array([-_WINDOW, _WINDOW]), 0, 1))
         for share in centre[k] + np.array([-_BESIDE, _BESIDE]):
             try:
-                for hopf in curve.at(**{held: box.value(held, share)}):
-                    if np.abs(box.place(hopf.parameters) - centre).max() < 2 * _BESIDE and not leads_nowhere(hopf):
-                        branch = cycle_branch(hopf, Vary({moving: tuple(window.tolist())}), None)
-                        yield from (Seed(other, "torus") for other in branch.points if other.kind == Kind.TORUS)
+                for near in curve.at(**{held: box.value(held, share)}):
+                    if np.abs(box.place(near.parameters) - centre).max() < 2 * _BESIDE and not leads_nowhere(near):
+                        line = Vary({moving: tuple(window.tolist())})
+                        found = (
+                            cycle_branch(near, line, None)
+                            if kind == "torus"
+                            else diagram_of(near.model, line, {}, False, 1)
+                        )
+                        yield from (Seed(other, kind) for other in found.points if other.kind == kind)
             except FAILURES:
                 continue  # the slices may still meet the curve
 
