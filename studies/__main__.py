@@ -7,6 +7,7 @@ import json
 import sys
 import time
 import traceback
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +33,13 @@ def run(name: str, folder: Path, replot: bool) -> None:
     import matplotlib
 
     from studies.figures import STYLE
+    from studies.portraits import PORTRAITS, figure_of
 
     study, printed = importlib.import_module(f"studies.{name}"), paper(name)
     if not replot:
         say(f"{name}: computing")
-        bf.save(folder / "results.h5", study.compute())
+        added = {"portrait": PORTRAITS[name].compute()} if name in PORTRAITS else {}
+        bf.save(folder / "results.h5", study.compute() | added)
     results, captions = bf.load(folder / "results.h5"), {}
     for table, columns in results["tables"].items():
         with open(folder / f"{table}.csv", "w", newline="", encoding="utf-8") as file:
@@ -46,7 +49,9 @@ def run(name: str, folder: Path, replot: bool) -> None:
         folder / "claims.json", [{key: value for key, value in claim.items() if key != "remark"} for claim in claims]
     )
     with matplotlib.rc_context(STYLE):
-        for number, caption, figure in study.draw(results):
+        portraits = [results["portrait"]] if "portrait" in results else []
+        drawn = (("portrait", PORTRAITS[name].caption(portrait), figure_of(portrait)) for portrait in portraits)
+        for number, caption, figure in chain(study.draw(results), drawn):
             say(f"{name}: figure {number}")
             captions[number] = caption
             figure.savefig(folder / f"figure_{number}.png", dpi=200)

@@ -32,6 +32,11 @@ def region_name(stable: Stable) -> str:
     return " + ".join(parts) or "none found"
 
 
+def _simplest_first(stable: Stable) -> tuple[int, list[tuple[bool, str]]]:
+    """So that the usual regions keep their tints from one portrait to the next."""
+    return len(stable), [("cycle" in name, name) for name in stable]
+
+
 def shade(ax: Axes, box: Box, regions: Sequence[Stable], cells: Array) -> None:
     from matplotlib.patches import Rectangle
     from scipy import ndimage
@@ -41,7 +46,7 @@ def shade(ax: Axes, box: Box, regions: Sequence[Stable], cells: Array) -> None:
     distances, nearest = ndimage.distance_transform_edt(cells == UNKNOWN, return_indices=True)
     filled = np.where(distances <= _UNDER_CURVES, cells[*nearest], UNKNOWN).T
     x, y = (box.value(name, np.linspace(0, 1, len(cells))) for name in box.names)
-    named = sorted((stable for stable in regions if stable), key=lambda stable: (len(stable), stable))
+    named = sorted((stable for stable in regions if stable), key=_simplest_first)
     for rank, stable in enumerate([*named, *[()] * (() in regions)]):
         tint = _TINTS[rank % len(_TINTS)] if stable else _NOTHING
         hatch = _HATCHES[rank // len(_TINTS) % len(_HATCHES)] if stable else ""

@@ -22,19 +22,19 @@ from bifurcation.steady.branch import Branch
 from bifurcation.steady.lookup import Rows
 from bifurcation.steady.paths import SETTINGS, remarks, special_events, unfinished
 from bifurcation.steady.points import Kind, SpecialPoint, steady_point
-from bifurcation.steady.systems.curves import BranchPointSystem, FoldSystem
+from bifurcation.steady.systems.curves import HopfSystem
 from bifurcation.steady.takens import hopf_points_beside
 from continuation.arrays import Array
 from continuation.follower import Path, follow, follow_both_ways
 from continuation.logs import to_coordinates
 from continuation.mesh import DEGREE
 from continuation.segment import Segment
-from continuation.system import TIGHT_TOLERANCE, Ending, Node, correct, first_node
+from continuation.system import TIGHT_TOLERANCE, Ending, Event, Node, correct, first_node
 
 MAX_STEPS = 600
 _SMALL_LOOP = np.linspace(-12, 12, 31)  # in units of 1/frequency; sech^2 has fallen to 2e-5 at the ends
 _LOOP_OVER_HOPF = 7 / 5  # the ratio of their squared rates at equal damping, by Melnikov's integral
-_FOLD_STEPS = 6  # along the curve of folds, in which the Bogdanov-Takens point of a tiny loop must turn up
+_NEAR = 0.1  # of the parameters' scales; a tiny loop lies far nearer than this to its Bogdanov-Takens point
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,18 +113,21 @@ def _point(node: Node[HomoclinicSystem], kind: str, model: Model) -> HomoclinicP
     return point_of(solved_orbit(system, node.u, model), kind, list(system.vary), leading)
 
 
-def _takens_point_near(orbit: HomoclinicOrbit, vary: Vary) -> SpecialPoint | None:
-    """On a curve of folds; or under a symmetry, of branch points."""
-    for kind in (FoldSystem, BranchPointSystem):
-        u = kind.unknowns(orbit.vector, None, parameters_of(orbit.model, vary))
-        try:
-            system = kind(orbit.model, vary, u)
-            events = follow_both_ways(system.renew(first_node(system, u)), _FOLD_STEPS).events
-        except ConvergenceError:
-            continue
-        if found := [event for event in events if event.kind == Kind.BOGDANOV_TAKENS]:
-            return steady_point(found[np.argmin([system.norm(event.node.u - u) for event in found])])
-    return None
+def _takens_point_near(node: Node[HomoclinicSystem], model: Model) -> SpecialPoint | None:
+    """The Hopf point of no frequency, from the saddle of a tiny loop."""
+    loops, vary = node.system, node.system.vary
+    orbit = solved_orbit(loops, node.u, model)
+    u = HopfSystem.unknowns(orbit.vector, loops.rates(node.u).mean(), parameters_of(orbit.model, vary))
+    try:
+        system = HopfSystem(orbit.model, vary, u)
+        system.ruler = replace(system.ruler, floors=np.where(orbit.logged, 0.0, loops.sizes))  # a state may be near 0
+        system.borders, u[system.n] = None, 0.0
+        system.centre(u)
+        found = correct(system, u, np.eye(len(u))[system.n], TIGHT_TOLERANCE, fixed=system.n)
+    except ConvergenceError:
+        return None
+    near = np.abs((found.u - u) / system.scale)[-2:].max() < _NEAR
+    return steady_point(Event(Kind.BOGDANOV_TAKENS, found)) if near else None
 
 
 def _curve(path: Path[HomoclinicSystem], model: Model, vary: Vary, origin: SpecialPoint | None) -> HomoclinicCurve:
@@ -137,7 +140,7 @@ def _curve(path: Path[HomoclinicSystem], model: Model, vary: Vary, origin: Speci
         beside = rows[end].orbit
         if path.ends[end].kind is not LoopEnd.BOGDANOV_TAKENS or beside is None:
             continue
-        takens = origin if origin and end == 0 else _takens_point_near(beside, vary)
+        takens = origin if origin and end == 0 else _takens_point_near(path.nodes[end], model)
         if takens is None:
             notes.append("the orbits shrink to a point that could not be refined as a Bogdanov-Takens point")
             continue
