@@ -24,7 +24,7 @@ test-browser: .venv/test
 # Each lower bound in pyproject.toml becomes an exact version. PYTHON should be the oldest allowed too.
 test-oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
-	sed -n 's/.*"\([a-z0-9-]*\)\(\[.*\]\)*>=\([0-9.]*\).*/\1==\3/p' pyproject.toml > $(OLDEST)/oldest.txt
+	sed -n 's/.*"\([a-z][a-z0-9-]*\)\(\[.*\]\)*>=\([0-9.]*\).*/\1==\3/p' pyproject.toml > $(OLDEST)/oldest.txt
 	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/oldest.txt -e ".[test]"
 	$(OLDEST)/bin/pytest $(PYTEST)
 
