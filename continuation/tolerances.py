@@ -14,3 +14,6 @@ POSITIVE_DISTANCE_FLOOR = 1e-6  # of a positive state's size; above it, states a
 RARE_SHARE = 1e-3  # of a state's size: stands for a state that is zero, where a scale is needed
 ROOT_FLOOR = 1e-3  # of the fastest rate; a smaller root is measured against this, and not against itself
 PRODUCT_ROUNDING = 1e-14  # of the largest multiplier; the rounding error of a product of many matrices
+
+
+BESIDE = 1e-12  # of a state's size; near enough to zero for the singular term to outweigh all others

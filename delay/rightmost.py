@@ -27,7 +27,9 @@ def rightmost_roots(field: Field, cells: Array, states: Array) -> tuple[Array, f
         point = np.concatenate([states[cell], cells[cell]])
         system, cell = Characteristic.of(field, *field.linearise_steady(point)), cell + 1
         try:
-            roots = leading_roots(system, 1 + len(field.artificial) + 2 * bool(field.delayed))
+            roots = leading_roots(
+                system, 1 + len(field.artificial) + 2 * bool(field.delayed), 1 + len(field.artificial)
+            )
         except BifurcationError:
             continue
         genuine = without_artificial(roots, field)

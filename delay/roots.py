@@ -25,6 +25,10 @@ _NO_ROOTS = np.empty(0, dtype=complex)
 ARTIFICIAL = 1e-3  # relative; such a root may be multiple, and then is only this sharp
 _SHORT_DELAY = 1e-2  # times the fastest rate; below it, a first-order expansion gives the slow roots
 _NUDGES = (1e-7, 1e-4)  # relative; off a simple root that lies on the line, then off a multiple one
+_MANY_DELAYS = 24  # more are the sum that stands for a kernel
+_KERNEL_DEPTH = 5.0  # over the longest delay; further left, such a sum has a wall of roots of its own
+_MOST_NEEDED = 3  # roots: a critical pair, and the next one
+_SAME_LINE = 1.002  # a wall of roots between lines in this ratio cannot be split
 
 
 class TooManyRootsError(BifurcationError):
@@ -52,28 +56,37 @@ def roots_right_of(system: Characteristic, line: float) -> Array:
     return rightmost_first(roots[roots.real > line])
 
 
-def leading_roots(system: Characteristic, at_least: int = 1) -> Array:
-    """Every root right of some line in the left half-plane that leaves `at_least` of them, rightmost first."""
+def leading_roots(system: Characteristic, at_least: int = 1, needed: int = 1) -> Array:
+    """Every root right of some line in the left half-plane that leaves `at_least` of them, rightmost first.
+
+    Where the next ones are out of reach, or are only those of a kernel's sum, `needed` ones will do.
+    """
     plain, system = _factored(system)
     if not len(system.delays):
         return rightmost_first(plain)
-    unit = 1 / system.delays.max()
+    unit, summed = 1 / system.delays.max(), len(system.delays) > _MANY_DELAYS
     line, sparse, crowded = -0.7 * unit, 0.0, -np.inf  # lines known to leave too few roots, and too many
-    best = None
+    best = few = None
     for attempt in range(60):
         census = _Census(system, line)
         if at_least <= census.count <= MAX_ROOTS:
             best = census
-            if census.count <= _COMFORTABLE + at_least or attempt > 6:
+            if census.count <= (_COMFORTABLE // 4 if summed else _COMFORTABLE) + at_least or attempt > 6 + 6 * summed:
                 break
         if 0 <= census.count < at_least:
-            sparse = line
+            sparse, few = line, census
+            if summed and line < -_KERNEL_DEPTH * unit and census.count + (plain.real > line).sum() >= needed:
+                best = few
+                break
             line = max(1.5 * line - unit, (line + crowded) / 2)
         else:
             crowded, line = line, (line + sparse) / 2
-    if best is None:
+        if sparse < 0 and crowded > _SAME_LINE * sparse:
+            break
+    found = best or few
+    if found is None:
         raise ConvergenceError(f"more than {MAX_ROOTS} roots, the limit, lie at or beyond the imaginary axis")
-    return rightmost_first(np.concatenate([plain[plain.real > best.line], best.roots()]))
+    return rightmost_first(np.concatenate([plain[plain.real > found.line], found.roots()]))
 
 
 def without_artificial(roots: Array, field: Field) -> Array:
@@ -86,7 +99,7 @@ def without_artificial(roots: Array, field: Field) -> Array:
 
 
 def spectrum_of(field: Field, system: Characteristic, at_least: int = 1) -> Spectrum:
-    roots = leading_roots(system, at_least + len(field.artificial))
+    roots = leading_roots(system, at_least + len(field.artificial), min(at_least, _MOST_NEEDED) + len(field.artificial))
     fastest = max(np.abs(roots).max(initial=0.0), np.abs(system.current.diagonal()).max())
     if field.discrete:
         return Spectrum(exponents_of(without_artificial(roots, field)), ROOT_NOISE * max(fastest, 1.0))

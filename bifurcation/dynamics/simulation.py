@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bifurcation.dynamics.past import fitted_past, misfit_notes
 from bifurcation.dynamics.simulator import Phase, Simulator, phases_of
 from bifurcation.dynamics.starts import History, Start, State, start_of
 from bifurcation.dynamics.trajectory import Trajectory
@@ -15,6 +16,7 @@ from bifurcation.language.builder import delayed_inputs
 from bifurcation.language.names import Names, canonical
 from bifurcation.model.arguments import numbers, require, require_model
 from bifurcation.model.model import Model, parameter_name
+from bifurcation.model.resolution import resolved_in_time
 from bifurcation.model.specification import number
 from bifurcation.runtime import numerical
 from bifurcation.steady.solutions import Solution
@@ -52,14 +54,19 @@ def simulate(
     if history is not None and not (structure.delayed or delayed_inputs(structure.definitions.values())):
         raise ModelError(f"{model.name} has no delay, so it takes no history")
     switches = checked_changes(model, changes)
-    phases, start = prepare(with_integrals(model, integrals), times, switches, initial, history)
-    simulator = Simulator(phases[0].model, tolerance, observing=True)
-    found = simulator.run(phases, start, times)
-    notes = simulator.notes(times, found[1])
+
+    def run_of(variant: Model) -> tuple[dict[str, Array], list[str]]:
+        phases, start = prepare(with_integrals(variant, integrals), times, switches, initial, history)
+        simulator = Simulator(phases[0].model, tolerance, observing=True)
+        found = simulator.run(phases, start, times)
+        misfits = misfit_notes(phases[0].model, start, times[0]) if history is not None or model.history else []
+        return simulator.columns(found, start), simulator.notes(times, found[1]) + misfits
+
+    columns, notes = resolved_in_time(model, run_of)
     announce(notes)
     switched = Names({repr(time): Names(dict(values)) for time, values in switches})
     settings = Names({"tolerance": tolerance, "changes": switched, "integrals": Names(integrals or {})})
-    return Trajectory(model, times, Names(simulator.columns(found, start)), settings, tuple(notes))
+    return Trajectory(model, times, Names(columns), settings, tuple(notes))
 
 
 def prepare(
@@ -71,7 +78,12 @@ def prepare(
 ) -> tuple[list[Phase], Start]:
     """What a `Simulator` of the first phase's model needs for one run. Every analysis in time starts here."""
     phases = phases_of(model, switches, times)
-    return phases, start_of(phases[0].model, float(times[0]), initial, history)
+    start = start_of(phases[0].model, float(times[0]), initial, history)
+    if history is None and not model.history:
+        variant, inflows, start = fitted_past(phases[0].model, start, float(times[0]))
+        if variant is not phases[0].model:
+            phases = phases_of(variant, sorted([*switches, *inflows], key=lambda switch: switch[0]), times)
+    return phases, start
 
 
 def increasing(times: Any) -> Array:

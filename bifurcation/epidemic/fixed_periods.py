@@ -42,6 +42,23 @@ def generation_rates(model: Model, free: Sequence[str] = ()) -> tuple[list[Node]
     return infections, rates
 
 
+def stray_outflows(model: Model) -> list[str]:
+    """The infected states that lose a delayed copy of their new infections, yet are not the integral of those."""
+    if not model.structure.delayed:
+        return []
+    terms, stocks = terms_of(model.structure), {law.pivot for law in invariants_of(model).laws}
+    return [
+        name
+        for state, name in enumerate(model.states)
+        if state not in stocks and name in model.new_infections
+        for declared in [_flows(model, _at_once(model, [model.structure.new_infections[state]])[0])]
+        if any(
+            t.lag is not ZERO and t.factor < 0 and len(t.flow) > 1 and t.flow in declared for t in terms.rates[state]
+        )
+        and any(t.lag is ZERO and t.factor > 0 and t.flow in declared for t in terms.rates[state])
+    ]
+
+
 def _at_once(model: Model, nodes: Sequence[Node]) -> list[Node]:
     """With no delay or memory: those only postpone."""
     states = with_stages(model, [variable("state", i) for i in range(model.structure.visible)])

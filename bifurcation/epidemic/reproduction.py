@@ -10,6 +10,7 @@ import numpy as np
 from bifurcation import seams
 from bifurcation.epidemic.disease_free import DiseaseFreeSearch, block_spectrum
 from bifurcation.epidemic.disease_free_rows import disease_free_states
+from bifurcation.epidemic.fixed_periods import stray_outflows
 from bifurcation.epidemic.next_generation import (
     check_closed,
     check_split,
@@ -41,6 +42,10 @@ class ReproductionNote(Outcome):
         "the number is {value:.6g}, but a first infection {fate}, so it is no threshold; "
         "is a delayed loss in the infected states not matched by an inflow?"
     )
+    STRAY_OUTFLOW = (
+        "{name} loses a delayed copy of its new infections, but is not their integral, so R0 is right only as to its "
+        "side of 1; does the survival factor match its other losses?"
+    )
 
 
 @numerical
@@ -56,6 +61,7 @@ def reproduction_number(model: Model, infected: Sequence[str] | None = None) -> 
     search, notes = resolved(with_totals(model, None), DiseaseFreeSearch, lambda s: [({}, s.required_disease_free())])
     x, notes = search.required_disease_free(), notes + search.notes()
     value = generation_number(search.model, x, chosen, notes)
+    notes += [ReproductionNote.STRAY_OUTFLOW.text(name=name) for name in stray_outflows(model)]
     if search.growth(x) > 0 and not model.disease_free:
         raise violation("A5", "no disease-free state is stable without infection; name one in [disease_free]")
     announce(notes)

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.diagrams.portrait import Portrait, region_name
+from bifurcation.diagrams.portrait import Portrait
+from bifurcation.diagrams.portrait_drawing import region_name
 from bifurcation.errors import quietly
 from bifurcation.explorer.branches import branches_view
 from bifurcation.explorer.columns import Json, spread_over, units

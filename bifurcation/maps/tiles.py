@@ -72,14 +72,16 @@ class MapJob:
                 reproduction_numbers(search.model, dict(zip(search.free, cells[empty].T, strict=True)))
                 > 1 + _ABOVE_THRESHOLD
             ]
-        failures = 0
-        for cell in empty:
-            x = search_at(search, cells[cell]).endemic()
-            if x is not None:
+        failed, failures = np.ones(len(empty), dtype=bool), 0
+        for k, cell in enumerate(empty):
+            fresh = search_at(search, cells[cell])
+            if fresh.disease_free is not None and not fresh.is_isolated(fresh.disease_free):
+                failed[k] = False
+            elif (x := fresh.endemic()) is not None:
                 states[cell], outcomes[cell] = x, steady.CONVERGED
             elif (failures := failures + 1) == _RETRIES:
                 break
-        return empty
+        return empty[failed]
 
 
 def _flooded(

@@ -21,7 +21,7 @@ from bifurcation.model import elimination
 from bifurcation.model.elimination import Entry, Row
 from bifurcation.model.model import Model
 from bifurcation.model.polynomials import Monomial
-from bifurcation.model.terms import Term, state_flow, terms_of
+from bifurcation.model.terms import Term, Valuation, state_flow, terms_of
 from continuation.arrays import Array
 
 _CANCELS = 1e-11  # of the terms; far above their rounding, and far below the ratio of any two rates of a real model
@@ -102,6 +102,7 @@ class _Reader:
         self.sample = own.copy()  # a point at which nothing cancels by chance
         self.sample[varied] = nearby(own)[varied]
         self.values = self.terms.values(self.sample, varied.tolist())
+        self._number = Valuation(self.sample)
         self.tolerance = CANCELS_BY_QUADRATURE if self.structure.integrals else _CANCELS
         self.stages = list(range(self.structure.visible, self.structure.n))
 
@@ -215,6 +216,8 @@ class _Reader:
         decay: Node,
     ) -> Row:
         def formula(key: Hashable) -> Node:
+            if decay is ZERO:
+                return self.terms.coefficient(columns[key])
             parts = (self.terms.coefficient([t]) * graph.apply("exp", decay * t.lag) for t in columns.get(key, ()))
             return sum(parts, decay if key == state_flow(state) else ZERO)
 
@@ -251,9 +254,6 @@ class _Reader:
 
     def _value(self, term: Term) -> float:
         return term.factor * self.values[term.parameters]
-
-    def _number(self, node: Node) -> float:
-        return node.data if node.operation == "constant" else float(self.structure.evaluate([node], self.sample)[0])
 
 
 def nearby(values: Array) -> Array:

@@ -20,6 +20,7 @@ _CANCELLED = 4e-16  # of the terms; what is left of 0.1 + 0.2 - 0.3
 _MOST_GROWTH = 200  # terms that a product may have beyond those of its factors; past that, a factor stays whole
 _MOST_REWRITES = 4  # for each term, on average; nested fractions could otherwise take exponentially many
 _LONGEST_DIVIDED = 24  # terms in a denominator; dividing by a longer one, as by a whole population, costs too much
+_MOST_CONSTANT_TERMS = 4
 
 
 def times(first: Monomial, second: Monomial) -> Monomial:
@@ -52,6 +53,7 @@ class Expander:
         self._atoms: dict[Hashable, Node] = {}
         self._sums: dict[Node, Polynomial] = {}  # the atoms that stand for a whole sum, as a denominator does
         self._leads: dict[Node, Monomial] = {}  # of the short denominators
+        self._products: dict[Monomial, Node] = {}
         self.rank: dict[Node, int] = {}  # the order in which the atoms were met
         self.leaves: dict[Node, frozenset[Node]] = {}  # the inputs under each atom, apart from parameters
 
@@ -79,15 +81,20 @@ class Expander:
         if operation == "neg":
             return _added({}, parts[0], -1.0)
         if operation in ("mul", "gate"):
-            return self._product(*parts)
+            return self._kept_short(node, self._product(*parts))
         if operation == "div":
-            return self._product(parts[0], self._inverse(parts[1]))
+            return self._kept_short(node, self._product(parts[0], self._inverse(node.arguments[1], parts[1])))
         if operation == "select":  # y + H(a - b) (x - y)
             test = self._atom(apply("select", *node.arguments[:2], 1, 0), "step", [_added(parts[0], parts[1], -1.0)])
             return _added(self._product(test, _added(parts[2], parts[3], -1.0)), parts[3], 1.0)
         if operation == "expm1" and self._leaves_of(parts):  # so that S*exp(-x) and S*(1 - exp(-x)) add up to S
             return _added(self._atom(apply("exp", *node.arguments), "exp", parts), {UNIT: 1.0}, -1.0)
         return self._atom(node, operation, parts)
+
+    def _kept_short(self, node: Node, product: Polynomial) -> Polynomial:
+        """A long product of parameters alone stays whole, as its terms cancel by their values anyway."""
+        long = len(product) > _MOST_CONSTANT_TERMS and not self._leaves_of([product])
+        return self._atom(node, "sum", [product]) if long else product
 
     def _input(self, leaf: Node) -> Polynomial:
         key: Hashable = leaf
@@ -118,9 +125,9 @@ class Expander:
     def _leaves_of(self, parts: Iterable[Polynomial]) -> frozenset[Node]:
         return frozenset().union(*(self.leaves[atom] for part in parts for monomial in part for atom, _ in monomial))
 
-    def _inverse(self, divisor: Polynomial) -> Polynomial:
+    def _inverse(self, node: Node, divisor: Polynomial) -> Polynomial:
         if len(divisor) != 1:
-            return self._atom(self.node(divisor), "sum", [divisor], -1)
+            return self._atom(node, "sum", [divisor], -1)
         ((monomial, factor),) = divisor.items()
         return {frozenset((atom, -power) for atom, power in monomial): 1 / factor}
 
@@ -161,10 +168,12 @@ class Expander:
         return None
 
     def product_node(self, monomial: Monomial) -> Node:
-        node = ONE
-        for atom, power in sorted(monomial, key=lambda item: (item[1] < 0, self.rank[item[0]])):
-            node = node * apply("pow", atom, power) if power > 0 else node / apply("pow", atom, -power)
-        return node
+        if monomial not in self._products:
+            node = ONE
+            for atom, power in sorted(monomial, key=lambda item: (item[1] < 0, self.rank[item[0]])):
+                node = node * apply("pow", atom, power) if power > 0 else node / apply("pow", atom, -power)
+            self._products[monomial] = node
+        return self._products[monomial]
 
     def node(self, polynomial: Polynomial) -> Node:
         return sum((self.product_node(monomial) * factor for monomial, factor in polynomial.items()), ZERO)

@@ -20,7 +20,7 @@ from bifurcation.language.quadrature import gauss_legendre
 from bifurcation.model.conservation import CANCELS_BY_QUADRATURE, Law, LawKind, invariants_of
 from bifurcation.model.model import Model
 from bifurcation.model.susceptibles import at_rest, before_infection, with_stages
-from bifurcation.model.terms import terms_of
+from bifurcation.model.terms import Valuation, terms_of
 
 RESTRAINT = variable("restraint")  # an input: a rate that is typical of the model
 
@@ -107,7 +107,8 @@ def _lags(model: Model, law: Law) -> list[float]:
 
 
 def _number(model: Model, node: Node) -> float:
-    return float(model.structure.evaluate([node], model.numeric.values)[0])
+    with np.errstate(all="ignore"):
+        return model.numeric.cache.setdefault("valuation", Valuation(model.numeric.values))(node)
 
 
 def _adds_to_zero(model: Model, total: Node, parts: Sequence[Node]) -> bool:

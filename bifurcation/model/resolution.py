@@ -24,6 +24,8 @@ _MOST_NODES = 512
 _ACCURATE = 1e-6  # relative, in a Jacobian or a root; Gauss's rule mostly errs far less, or far more
 _ADDS_UP = 1e-9  # relative, in a Jacobian; with a larger error, a conserved total might go unnoticed
 _RELEVANT = 5.0  # over the longest delay; roots further left decide no stability, and there the cut-off has its own
+_SETTLED = 1e-5  # of a state's largest value; with a kink at the start, a doubling gains only a factor of four
+_ROUGH = 1e-4  # the same; a larger change is noted
 
 
 class ResolutionNote(Outcome):
@@ -51,6 +53,21 @@ def resolved(
         if (in_sums <= _ADDS_UP and error <= _ACCURATE) or count >= _MOST_NODES:
             return result, [ResolutionNote.COARSE.text(count=count, error=error)] * (error > _ACCURATE)
         model = finer
+
+
+def resolved_in_time(
+    model: Model, run: Callable[[Model], tuple[dict[str, Array], list[str]]]
+) -> tuple[dict[str, Array], list[str]]:
+    """The columns and notes of a simulation with twice the nodes, and twice again while that changes the states."""
+    columns, notes = run(model)
+    while model.structure.integrals:
+        coarse, model = columns, refined(model)
+        columns, notes = run(model)
+        change = max(np.abs(columns[k] - coarse[k]).max() / (np.abs(columns[k]).max() + TINY) for k in model.states)
+        if change <= _SETTLED or (model.quadrature or NODES) >= _MOST_NODES:
+            notes += [ResolutionNote.COARSE.text(count=model.quadrature, error=change)] * bool(change > _ROUGH)
+            break
+    return columns, notes
 
 
 def _errors(coarse: Model, fine: Model, x: Array) -> tuple[float, float]:

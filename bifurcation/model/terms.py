@@ -30,6 +30,28 @@ class Term(NamedTuple):
     lag: Node
 
 
+class Valuation:
+    """Formulas in the parameters at one set of values. A part that many share is evaluated once."""
+
+    def __init__(self, parameters: Array) -> None:
+        self.parameters = parameters
+        self._known: dict[Node, float] = {}
+
+    def __call__(self, formula: Node) -> float:
+        known, pending = self._known, [formula]
+        while pending:
+            node = pending[-1]
+            if node in known:
+                pending.pop()
+            elif missing := [argument for argument in node.arguments if argument not in known]:
+                pending += missing
+            elif node.arguments:
+                known[node] = graph.NUMPY[node.operation](*(known[argument] for argument in node.arguments))
+            else:
+                known[node] = np.float64(node.data if node.operation == "constant" else self.parameters[node.data[1]])
+        return float(known[formula])
+
+
 def terms_of(structure: Structure) -> Terms:
     if "terms" not in structure.compiled:
         structure.compiled.setdefault("terms", Terms(structure))
@@ -42,6 +64,8 @@ class Terms:
     def __init__(self, structure: Structure) -> None:
         self.structure, self.expander = structure, Expander()
         self._lags: dict[frozenset[tuple[Monomial, float]], Node] = {frozenset(): ZERO}
+        self._generic = Valuation(1 + np.arange(len(structure.scope)) / math.pi)  # any values order nested delays
+        self._coefficients: dict[tuple[Term, ...], Node] = {}
         self._unshifted: dict[Monomial, tuple[Node, Polynomial]] = {}
         self.expander.expand([variable("state", i) for i in range(structure.n)])  # ranks them in their own order
         by_lag = [self._by_lag(polynomial) for polynomial in self.expander.expand(structure.rates)]
@@ -84,8 +108,7 @@ class Terms:
             if not leaves or any(leaf.data[0] == "state" for leaf in leaves):
                 self._unshifted[flow] = ZERO, {flow: 1.0}
             else:
-                delays = [leaf.data[2] for leaf in leaves]
-                lag = delays[int(np.argmin(graph.evaluate(delays, lambda leaf: 1 + leaf.data[1] / math.pi)))]
+                lag = min((leaf.data[2] for leaf in leaves), key=self._generic)
                 (key,), later = self.expander.expand([lag]), shifted(self.expander.product_node(flow), -lag)
                 self._unshifted[flow] = self._lags.setdefault(frozenset(key.items()), lag), self._now(later)
         return self._unshifted[flow]
@@ -105,7 +128,10 @@ class Terms:
 
     def coefficient(self, terms: Iterable[Term]) -> Node:
         """The sum of the terms' coefficients."""
-        return sum((self.expander.product_node(term.parameters) * term.factor for term in terms), ZERO)
+        key = tuple(terms)
+        if key not in self._coefficients:
+            self._coefficients[key] = sum((self.expander.product_node(t.parameters) * t.factor for t in key), ZERO)
+        return self._coefficients[key]
 
     @cached_property
     def _constants(self) -> tuple[list[Node], list[Monomial]]:

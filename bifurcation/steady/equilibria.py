@@ -25,7 +25,7 @@ from bifurcation.steady.solutions import Equilibrium, Solution
 from continuation.arrays import Array
 from continuation.outcomes import Outcome
 from continuation.system import Spectrum
-from continuation.tolerances import ABSENT, RARE_SHARE
+from continuation.tolerances import ABSENT, BESIDE, RARE_SHARE
 from delay.characteristic import Characteristic
 from delay.leading import LeadingRoots
 from delay.roots import moved_roots, multipliers_of, rightmost_first, spectrum_of
@@ -34,7 +34,6 @@ Start = Mapping[str, float] | str | None
 STARTS = ("endemic", "disease_free")
 LISTED_ROOTS = 6
 _ALL_EIGENVALUES = 2000  # states; a larger model lists only its leading ones, since all would take minutes
-_BESIDE = 1e-12  # of a state's size; near enough to zero for the singular term to outweigh all others
 
 
 class RootNote(Outcome):
@@ -123,7 +122,7 @@ def _vanishing_points(search: Search) -> list[Array]:
     kept: list[Array] = []
     for x in search.collapses:
         if not any(search.same(x, other) for other in kept):
-            near, nearer = (np.abs(search.rates(_beside(search.model, x, share))) for share in (RARE_SHARE, _BESIDE))
+            near, nearer = (np.abs(search.rates(_beside(search.model, x, share))) for share in (RARE_SHARE, BESIDE))
             if (nearer <= RARE_SHARE * near + ABSENT * search.task.terms).all() and (x >= 0)[
                 search.field.positive
             ].all():
@@ -145,7 +144,7 @@ def make_equilibrium(model: Model, x: Array) -> Equilibrium:
         notes.append(EquilibriumNote.SINGULAR.text())
         with suppress(ConvergenceError):
             stable = bool(
-                (spectrum_of(field, characteristic_of(model, _beside(model, x, _BESIDE))).values.real < 0).all()
+                (spectrum_of(field, characteristic_of(model, _beside(model, x, BESIDE))).values.real < 0).all()
             )
     else:
         spectrum = listed_spectrum(model, x)

@@ -233,5 +233,5 @@ def test_quarantine_destabilises():
         jacobian = [[-mu - force, -leaving, -slope], [force, 0, slope], [0, gamma, -mu - xi]]
         return np.linalg.eigvals(jacobian).real.max()
 
-    points = bf.diagram(model, {"xi": (0.1, 1)}).points
-    assert [(point.kind, point["xi"]) for point in points] == [("hopf", approx(brentq(growth, 0.1, 1)))]
+    points = bf.diagram(model, {"xi": (0.03, 1)}).points
+    assert [(point.kind, point["xi"]) for point in points] == [("hopf", approx(brentq(growth, 0.03, 1)))]

@@ -4,8 +4,11 @@ import numpy as np
 
 from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
-from continuation.system import Node
-from continuation.tolerances import OSCILLATING, SAME_POINT
+from continuation.system import Event, Node
+from continuation.tolerances import BESIDE, OSCILLATING, SAME_POINT
+from delay.characteristic import Characteristic
+
+_NO_FREQUENCY = 1e-5  # of the fastest rate; such a pair is as large as the root of the point's error
 
 
 class EquilibriumSystem(SteadySystem):
@@ -21,7 +24,29 @@ class EquilibriumSystem(SteadySystem):
         if self.field.large:
             return self.field.steady_matrix(u)
         values, jacobian = self.field.linearise_steady(u)
+        if len(self.pinned) and not np.isfinite(jacobian[:, self.pinned].sum()):  # as that of a root is at zero
+            jacobian = self.field.linearise_steady(self._beside(u))[1]
         return values[: self.n], jacobian[: self.n] @ self.field.gather if self.field.delayed else jacobian[: self.n]
+
+    def _beside(self, u: Array) -> Array:
+        """`u`, with the states that stay zero just above it."""
+        inside = u.copy()
+        inside[self.pinned] = BESIDE * self.sizes[self.pinned]
+        return inside
+
+    def characteristic(self, u: Array) -> Characteristic:
+        system = super().characteristic(u)
+        singular = len(self.pinned) and not np.isfinite(system.current.sum() + system.delayed.sum())
+        return super().characteristic(self._beside(u)) if singular else system
+
+    def interpret(self, event: Event) -> Event:
+        """Where a rate vanishes on a bound, a pair of roots may shrink to zero along the axis: no Hopf point."""
+        u = event.node.u
+        if event.kind == "hopf" and min(abs(u[-1] - end) for end in self.vary.span) < SAME_POINT * self.scale[-1]:
+            rates = self.equations(u)[1][:, : self.n]
+            if abs(event.exponent.imag) < _NO_FREQUENCY * (abs(rates) @ self.sizes / self.sizes).max():
+                event = event._replace(kind=None)
+        return super().interpret(event)
 
     def crossing_kind(self, exponent: complex) -> str | None:
         if self.field.discrete:

@@ -80,4 +80,5 @@ def criticality(expansion: Expansion, angle: float, visible: int) -> float:
     mean, double = expansion.solve(0.0, form(q, q.conj())), expansion.solve(multiplier**2 - 1, form(q, q))
     terms = np.array([form(q, q, q.conj()), 2 * form(q, mean), form(q.conj(), double)]) * p / (p @ q) / multiplier
     total = float(terms.sum().real)
-    return 0.0 if abs(total) <= _CANCELS * np.abs(terms).sum() else total / (6 if angle == np.pi else 2)
+    noise = _CANCELS * (np.abs(terms).sum() + np.abs(q / expansion.sizes).max() ** 2)  # a linear map has no terms
+    return 0.0 if abs(total) <= noise else total / (6 if angle == np.pi else 2)
