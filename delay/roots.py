@@ -29,6 +29,7 @@ _MANY_DELAYS = 24  # more are the sum that stands for a kernel
 _KERNEL_DEPTH = 5.0  # over the longest delay; further left, such a sum has a wall of roots of its own
 _MOST_NEEDED = 3  # roots: a critical pair, and the next one
 _SAME_LINE = 1.002  # a wall of roots between lines in this ratio cannot be split
+_ROUNDING_DEPTH = 25.0  # over the longest delay; only a delayed term that is rounding error has no root before that
 
 
 class TooManyRootsError(BifurcationError):
@@ -75,7 +76,8 @@ def leading_roots(system: Characteristic, at_least: int = 1, needed: int = 1) ->
                 break
         if 0 <= census.count < at_least:
             sparse, few = line, census
-            if summed and line < -_KERNEL_DEPTH * unit and census.count + (plain.real > line).sum() >= needed:
+            enough = summed and line < -_KERNEL_DEPTH * unit and census.count + (plain.real > line).sum() >= needed
+            if enough or (census.count and line < -_ROUNDING_DEPTH * unit):
                 best = few
                 break
             line = max(1.5 * line - unit, (line + crowded) / 2)

@@ -15,7 +15,7 @@ from bifurcation.dynamics.starts import Start
 from bifurcation.language import graph
 from bifurcation.model.conservation import Law, LawKind, invariants_of
 from bifurcation.model.model import Model
-from bifurcation.model.reduction import level, quantity, stays_of
+from bifurcation.model.reduction import level, quantity, stay
 from bifurcation.model.terms import Valuation, terms_of
 from continuation.arrays import Array
 from continuation.outcomes import Outcome
@@ -102,7 +102,7 @@ def _with_stages(model: Model, laws: Sequence[Law], x: Array) -> Array:
 def _moves(model: Model, law: Law, start: Start, time: float) -> Iterator[tuple[int, float, float, float]]:
     """A state, its further inflow, and from when until when after the start; as if one flow had been larger."""
     terms, number = terms_of(model.structure), Valuation(model.numeric.values)
-    held = [number(sum((weight for _, weight in stays), graph.ZERO)) for _, stays in stays_of(model, law)]
+    held = [number(stay(model, law, transit)) for transit in law.transits]
     (flow, lags, _), weight = max(zip(law.transits, held, strict=True), key=lambda pair: -pair[1])
     more = -_value(model, law, start.x, start.past, time) / weight if weight else 0.0
     youngest, oldest = number(lags[0]), number(lags[-1])

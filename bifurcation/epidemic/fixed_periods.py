@@ -14,12 +14,12 @@ from bifurcation.language.graph import ZERO, Node, variable
 from bifurcation.model.conservation import LawKind, invariants_of
 from bifurcation.model.model import Model
 from bifurcation.model.polynomials import Monomial
-from bifurcation.model.reduction import quantity
+from bifurcation.model.reduction import steady_quantity
 from bifurcation.model.susceptibles import with_stages
 from bifurcation.model.terms import Term, terms_of
 
 
-def generation_rates(model: Model, free: Sequence[str] = ()) -> tuple[list[Node], list[Node]]:
+def generation_rates(model: Model, free: Sequence[str] = (), closed: bool = False) -> tuple[list[Node], list[Node]]:
     """The new infections and the whole rates, with the same R0 as the model's."""
     structure = model.structure
     laws = invariants_of(model, free).laws if structure.delayed or structure.stages else ()
@@ -28,7 +28,7 @@ def generation_rates(model: Model, free: Sequence[str] = ()) -> tuple[list[Node]
         return structure.new_infections, structure.rates
     infections, rates = _at_once(model, structure.new_infections), _at_once(model, structure.rates)
     rates[structure.visible :] = structure.rates[structure.visible :]
-    excesses = _at_once(model, [quantity(model, law, at_once=True) for law in stocks])  # each class less its integral
+    excesses = _at_once(model, [steady_quantity(model, law, closed) for law in stocks])  # each class less its integral
     exchanges = []
     for law, excess in zip(stocks, excesses, strict=True):
         held, declared = _flows(model, variable("state", law.pivot) - excess), _flows(model, infections[law.pivot])

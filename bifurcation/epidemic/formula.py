@@ -17,7 +17,7 @@ from bifurcation.language.symbolic import symbolic
 from bifurcation.model.arguments import require_autonomous
 from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
-from bifurcation.model.reduction import level, quantity
+from bifurcation.model.reduction import level, steady_quantity
 from bifurcation.results.base import Result
 from bifurcation.results.tables import Table
 from bifurcation.runtime import numerical
@@ -90,7 +90,7 @@ def reproduction_formula(model: Model) -> Formula | None:
         )
         return sympy.Matrix([exact(derivatives.directional(rows, seed)) for seed in seeds]).T
 
-    new_infections, rates = generation_rates(model)
+    new_infections, rates = generation_rates(model, closed=True)
     infections = jacobian(new_infections)
     radius = _radius(infections, (infections - jacobian(rates)).applyfunc(sympy.expand))
     if radius is None:
@@ -139,7 +139,7 @@ def _disease_free(model: Model, x: Array, states: list[Any], exact: Any) -> dict
     unknowns = [states[i] for i in np.flatnonzero(x)]
     laws, counters = invariants_of(model)
     rates = [rate for rate, counts in zip(model.structure.rates, counters, strict=True) if not counts]
-    rates += [quantity(model, law, at_once=True) - level(model, law) for law in laws if not law.transits]
+    rates += [steady_quantity(model, law) - level(model, law) for law in laws if not law.transits]
     equations = [equation for equation in exact(rates) if equation != 0]
     if not 0 < len(unknowns) <= _MOST_UNINFECTED:
         return {}

@@ -43,8 +43,8 @@ class ReproductionNote(Outcome):
         "is a delayed loss in the infected states not matched by an inflow?"
     )
     STRAY_OUTFLOW = (
-        "{name} loses a delayed copy of its new infections, but is not their integral, so R0 is right only as to its "
-        "side of 1; does the survival factor match its other losses?"
+        "{name} loses a delayed copy of its new infections, but is not their integral, so R0 is in doubt; "
+        "does the survival factor match its other losses?"
     )
 
 

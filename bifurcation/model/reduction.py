@@ -17,7 +17,7 @@ from bifurcation.language import graph
 from bifurcation.language.builder import shifted
 from bifurcation.language.graph import ZERO, Node, apply, variable
 from bifurcation.language.quadrature import gauss_legendre
-from bifurcation.model.conservation import CANCELS_BY_QUADRATURE, Law, LawKind, invariants_of
+from bifurcation.model.conservation import CANCELS_BY_QUADRATURE, Law, LawKind, Transit, invariants_of
 from bifurcation.model.model import Model
 from bifurcation.model.susceptibles import at_rest, before_infection, with_stages
 from bifurcation.model.terms import Valuation, terms_of
@@ -53,7 +53,7 @@ def reduced(model: Model, free: Sequence[str], rate: float, exact: bool = False)
         if law.transits and decay * longest > _SELF_RESTRAINED and not _moves(model, law.decay, free):
             roots.append(-decay)
         elif law.transits and exact:
-            means[law.pivot] = (level(model, law, free) - quantity(model, law, at_once=True)) * RESTRAINT
+            means[law.pivot] = (level(model, law, free) - steady_quantity(model, law)) * RESTRAINT
             roots.append(-decay)
         else:
             if rate * longest > _WEAK:  # by a power of ten, so that nearby models share their code
@@ -63,33 +63,50 @@ def reduced(model: Model, free: Sequence[str], rate: float, exact: bool = False)
     return Reduction(rates, roots, means if any(mean is not ZERO for mean in means) else None)
 
 
-def quantity(model: Model, law: Law, at_once: bool = False) -> Node:
-    """Q. `at_once` takes the flows as they are now, which is right at an equilibrium and on average over a cycle."""
-    total = sum((variable("state", state) * weight for state, weight in law.weights.items()), ZERO)
-    for flow, stays in stays_of(model, law):
-        if at_once:
-            total += flow * sum((weight for _, weight in stays), ZERO)
-        else:
-            total = sum((shifted(flow, lag) * weight for lag, weight in stays), total)
+def quantity(model: Model, law: Law) -> Node:
+    """Q, in which each lag tau of a flow m stands for c * (integral up to tau of exp(decay (tau - s)) m(t - s) ds)."""
+    total, longest = _weighted_states(law), max(_lags(model, law), default=0.0)
+    for transit in law.transits:
+        flow = terms_of(model.structure).expander.product_node(transit.flow)
+        for start, end, weight in _gaps(model, law, transit):
+            short = len(transit.lags) > _FEW_LAGS and _number(model, end - start) * _FEW_LAGS < longest
+            for age, width in gauss_legendre(start, end, _KERNEL_NODES if short else _NODES):
+                total += shifted(flow, age) * (weight * width * apply("exp", -law.decay * age))
     return total
 
 
-def stays_of(model: Model, law: Law) -> Iterator[tuple[Node, list[tuple[Node, Node]]]]:
-    """For each flow m, the ages s and weights of the sum that stands for its integral in Q.
+def steady_quantity(model: Model, law: Law, closed: bool = False) -> Node:
+    """Q with the flows as they are now, which is right at an equilibrium and on average over a cycle."""
+    flows = (terms_of(model.structure).expander.product_node(transit.flow) for transit in law.transits)
+    parts = (flow * stay(model, law, transit, closed) for flow, transit in zip(flows, law.transits, strict=True))
+    return sum(parts, _weighted_states(law))
 
-    That integral is the sum over lags tau of c * (integral from 0 to tau of exp(decay (tau - s)) m(t - s) ds).
-    """
-    longest = max(_lags(model, law), default=0.0)
-    for flow, lags, coefficients in law.transits:
-        stays, later = [], ZERO
-        for k in range(len(lags) - 1, -1, -1):
-            start, later = lags[k - 1] if k else ZERO, later + coefficients[k] * apply("exp", law.decay * lags[k])
-            if k == 0 and (lags[0] is ZERO or _adds_to_zero(model, later, coefficients)):
-                break
-            short = len(lags) > _FEW_LAGS and _number(model, lags[k] - start) * _FEW_LAGS < longest
-            for age, weight in gauss_legendre(start, lags[k], _KERNEL_NODES if short else _NODES):
-                stays.append((age, later * weight * apply("exp", -law.decay * age)))
-        yield terms_of(model.structure).expander.product_node(flow), stays
+
+def stay(model: Model, law: Law, transit: Transit, closed: bool = False) -> Node:
+    """What a constant flow of one adds to Q. The `closed` form is for reading: it has no value at a decay of zero."""
+    total, decay = ZERO, law.decay
+    for start, end, weight in _gaps(model, law, transit):
+        if decay is ZERO:
+            total += weight * (end - start)
+        elif closed:
+            total += weight * (apply("exp", -decay * start) - apply("exp", -decay * end)) / decay
+        else:
+            rule = gauss_legendre(start, end, _NODES if len(transit.lags) <= _FEW_LAGS else _KERNEL_NODES**2)
+            total += weight * sum((width * apply("exp", -decay * age) for age, width in rule), ZERO)
+    return total
+
+
+def _weighted_states(law: Law) -> Node:
+    return sum((variable("state", state) * weight for state, weight in law.weights.items()), ZERO)
+
+
+def _gaps(model: Model, law: Law, transit: Transit) -> Iterator[tuple[Node, Node, Node]]:
+    """The ages between each lag and the one before, and the weight there: that of all longer lags together."""
+    (_, lags, coefficients), later = transit, ZERO
+    for k in range(len(lags) - 1, -1, -1):
+        later += coefficients[k] * apply("exp", law.decay * lags[k])
+        if k or not (lags[0] is ZERO or _adds_to_zero(model, later, coefficients)):
+            yield lags[k - 1] if k else ZERO, lags[k], later
 
 
 def level(model: Model, law: Law, free: Sequence[str] = ()) -> Node:
@@ -99,7 +116,7 @@ def level(model: Model, law: Law, free: Sequence[str] = ()) -> Node:
         return ZERO
     plain = law.kind is LawKind.TOTAL or not epidemic
     past = with_stages(model, model.numeric.initial_nodes()) if plain else before_infection(model, free)
-    return at_rest([quantity(model, law, at_once=True)], past)[0]
+    return at_rest([steady_quantity(model, law)], past)[0]
 
 
 def _lags(model: Model, law: Law) -> list[float]:

@@ -24,6 +24,7 @@ _MOST_NODES = 512
 _ACCURATE = 1e-6  # relative, in a Jacobian or a root; Gauss's rule mostly errs far less, or far more
 _ADDS_UP = 1e-9  # relative, in a Jacobian; with a larger error, a conserved total might go unnoticed
 _RELEVANT = 5.0  # over the longest delay; roots further left decide no stability, and there the cut-off has its own
+_GENUINE = 1e-4  # relative; a root far left that a finer sum moves by less is the kernel's own
 _SETTLED = 1e-5  # of a state's largest value; with a kink at the start, a doubling gains only a factor of four
 _ROUGH = 1e-4  # the same; a larger change is noted
 
@@ -98,5 +99,6 @@ def confirmed_roots(model: Model, x: Array, roots: Array) -> Array:
     if not model.structure.integrals or not model.numeric.delays.any():
         return roots
     unit, finer = 1 / model.numeric.delays.max(), refined(model)
-    shifts = np.abs(moved_roots(characteristic_of(finer, x), roots) - roots)
-    return roots[(shifts <= _ACCURATE * (np.abs(roots) + unit)) | (roots.real > -_RELEVANT * unit)]
+    better, relevant = moved_roots(characteristic_of(finer, x), roots), roots.real > -_RELEVANT * unit
+    genuine = np.abs(better - roots) <= _GENUINE * (np.abs(roots) + unit)
+    return np.where(relevant, roots, better)[relevant | genuine]

@@ -9,6 +9,7 @@ from bifurcation.model.vary import Ranges
 from continuation.arrays import Array
 from continuation.field import Field
 from continuation.scales import natural_sizes
+from continuation.tolerances import BESIDE
 
 _OFF_ZERO = 1e-3  # stands for a free parameter that is zero, at which terms would vanish
 
@@ -34,3 +35,9 @@ def sizes_at(model: Model, field: Field, x: Array, vary: Ranges | None = None) -
     # The first cases are no measure of an epidemic, nor of what it leaves behind.
     hints = np.nan_to_num(model.numeric.state_vector(), posinf=0, neginf=0) * (not model.infected)
     return natural_sizes(field, x, hints, np.array([high - low for low, high in vary.values()]) if vary else 0.0)
+
+
+def beside(model: Model, x: Array, share: float = BESIDE) -> Array:
+    """`x` with its zeros just above zero, where equations that are singular there have a value."""
+    sizes = np.abs([x, np.nan_to_num(model.numeric.state_vector())]).max(axis=0)
+    return np.where(x == 0, share * np.where(sizes > 0, sizes, sizes.max() or 1.0), x)

@@ -15,7 +15,7 @@ from bifurcation.model.compiled import characteristic_of, exact_field, field_of,
 from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
 from bifurcation.model.resolution import confirmed_roots, resolved
-from bifurcation.model.sizes import sizes_at
+from bifurcation.model.sizes import beside, sizes_at
 from bifurcation.results.values import named
 from bifurcation.runtime import numerical
 from bifurcation.steady.confirming import EquilibriumNote, imbalance
@@ -122,17 +122,12 @@ def _vanishing_points(search: Search) -> list[Array]:
     kept: list[Array] = []
     for x in search.collapses:
         if not any(search.same(x, other) for other in kept):
-            near, nearer = (np.abs(search.rates(_beside(search.model, x, share))) for share in (RARE_SHARE, BESIDE))
+            near, nearer = (np.abs(search.rates(beside(search.model, x, share))) for share in (RARE_SHARE, BESIDE))
             if (nearer <= RARE_SHARE * near + ABSENT * search.task.terms).all() and (x >= 0)[
                 search.field.positive
             ].all():
                 kept.append(x)
     return kept
-
-
-def _beside(model: Model, x: Array, share: float) -> Array:
-    sizes = np.abs([x, np.nan_to_num(model.numeric.state_vector())]).max(axis=0)
-    return np.where(x == 0, share * np.where(sizes > 0, sizes, sizes.max() or 1.0), x)
 
 
 def make_equilibrium(model: Model, x: Array) -> Equilibrium:
@@ -143,9 +138,7 @@ def make_equilibrium(model: Model, x: Array) -> Equilibrium:
     elif not np.isfinite(values[field.entries.sources]).all():
         notes.append(EquilibriumNote.SINGULAR.text())
         with suppress(ConvergenceError):
-            stable = bool(
-                (spectrum_of(field, characteristic_of(model, _beside(model, x, BESIDE))).values.real < 0).all()
-            )
+            stable = bool((spectrum_of(field, characteristic_of(model, beside(model, x))).values.real < 0).all())
     else:
         spectrum = listed_spectrum(model, x)
         roots, stable = spectrum.values, spectrum.stable

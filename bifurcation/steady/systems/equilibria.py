@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from bifurcation.model.sizes import beside
 from bifurcation.steady.systems.base import SteadySystem
 from continuation.arrays import Array
 from continuation.system import Event, Node
-from continuation.tolerances import BESIDE, OSCILLATING, SAME_POINT
+from continuation.tolerances import OSCILLATING, SAME_POINT
 from delay.characteristic import Characteristic
 
 _NO_FREQUENCY = 1e-5  # of the fastest rate; such a pair is as large as the root of the point's error
@@ -31,7 +32,7 @@ class EquilibriumSystem(SteadySystem):
     def _beside(self, u: Array) -> Array:
         """`u`, with the states that stay zero just above it."""
         inside = u.copy()
-        inside[self.pinned] = BESIDE * self.sizes[self.pinned]
+        inside[self.pinned] = beside(self.model, u[: self.n])[self.pinned]
         return inside
 
     def characteristic(self, u: Array) -> Characteristic:
