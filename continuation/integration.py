@@ -129,10 +129,14 @@ class Stepper:
             w.keeps, w.wants_past = 1, not past.constant
             w.order = int((np.abs(ends - x) <= 10 * w.tolerance * np.abs(x))[self.code.sources].all())
 
-    def keep(self) -> None:
-        """Keep every segment from now on, and forget what no delay needs of those before."""
+    def forget(self) -> None:
+        """Drop the segments that no delay needs."""
         self._keeping = False
         self._make_room()
+
+    def keep(self) -> None:
+        """Keep every segment from now on, and forget what no delay needs of those before."""
+        self.forget()
         self._keeping, self.record.keeps = True, 1
 
     def report_at(self, times: Array) -> tuple[Run, Array]:
@@ -153,10 +157,10 @@ class Stepper:
         self.y[i] = to_coordinates(np.array(value), self.logged[i])
         self.changed(0)
 
-    def advance(self, end: float, final: bool = True) -> None:
-        """Unless `final`, events and outputs at `end` itself wait for the next call."""
+    def advance(self, end: float, final: bool = True, most_steps: int = 0) -> None:
+        """Unless `final`, events and outputs at `end` itself wait for the next call. `most_steps` may end it early."""
         w, loop = self.record, iteration.iterate if self.code.discrete else driver.advance
-        w.final = final
+        w.final, w.last_step = final, most_steps and w.steps + most_steps
         if self.code.discrete and w.outputs:
             w.outputs = int(np.searchsorted(w.arrays.times, end, "right" if final else "left")) or -1
         while (status := int(w.run(loop, end))) != work.DONE:

@@ -18,6 +18,10 @@ from continuation.integration import Run, Stepper
 from continuation.stepping.failures import PastForgotten
 from delay.simulation import History
 
+SEVERAL_SLIDING = (
+    "the solution slides along several switches at once; their effects were added, "
+    "which is exact only if no term holds two of them"
+)
 _ERROR_GROWTH = 1e3  # a whole run's error may be this many times that of a step
 
 
@@ -38,12 +42,14 @@ class Simulator:
         self.model, self.tolerance, self.equations = model, tolerance, equations_of(model, directions)
         self.stepper = Stepper(self.equations.code, tolerance, observing)
         self._directions, self._history = directions, History(np.empty(0), np.empty(0, bool), tolerance)
+        self._coming: list[Phase] = []  # the next one last
 
     def begin(
-        self, model: Model, time: float, span: float, start: Start, tangents: Start | None = None, memory: float = 0.0
+        self, phases: Sequence[Phase], start: Start, span: float, tangents: Start | None = None, memory: float = 0.0
     ) -> Stepper:
-        """Start a run, for the caller to advance. `tangents` holds a row for each direction."""
-        stepper, equations, values = self.stepper, self.equations, model.numeric.values
+        """Start a run of about the length `span`, for `advance` to go on with. `tangents` has a row for each."""
+        (time, model, _), self._coming = phases[0], list(phases[:0:-1])
+        stepper, equations, values, self._end = self.stepper, self.equations, model.numeric.values, time + span
         stepper.parameters[: len(values)], self.model = values, model
         x, past = start
         if len(stepper.y) > len(x):
@@ -51,14 +57,22 @@ class Simulator:
         if equations.lags:
             if len(x) > len(start.x):
                 past = self._extended_past(start, tangents)
+            longest = [self._longest_delay(phase.model, start.x, time) for phase in phases]
             self._history = History(past, equations.code.positive, self.tolerance)
-            stepper.start(time, x, span, self._history, max(memory, self.longest_delay(model, start.x, time)))
+            stepper.start(time, x, span, self._history, max(memory, *longest))
         else:
             stepper.start(time, x, span)
         if model.structure.events or model.structure.timed:
             stepper.record.largest_step = largest_step(model, time, time + span)
             self._arm_timed_events(time)
         return stepper
+
+    def advance(self, end: float, most_steps: int = 0) -> None:
+        while self._coming and self._coming[-1].time <= end:
+            phase = self._coming.pop()
+            self.stepper.advance(phase.time, final=False)
+            self._change(phase, self._coming[-1].time if self._coming else self._end)
+        self.stepper.advance(end, most_steps=most_steps)
 
     def _extended(self, x: Array, tangents: Array | None) -> Array:
         """With the parameters that events set, and the tangents. States lie along the last axis."""
@@ -89,7 +103,7 @@ class Simulator:
             if event.kind == "at" and structure.evaluate([event.trigger], self.model.numeric.values)[0] == time:
                 self.stepper.record.arrays.last_signals[number] = 0.0
 
-    def longest_delay(self, model: Model, x: Array, time: float) -> float:
+    def _longest_delay(self, model: Model, x: Array, time: float) -> float:
         """Also of those that only definitions have, with the past taken to be `x`."""
         if self.equations.code.depth:
             return float(np.max(model.structure.evaluate(model.structure.delays, model.numeric.values, x, time) or 0))
@@ -99,17 +113,11 @@ class Simulator:
         self, phases: Sequence[Phase], start: Start, times: Array, tangents: Start | None = None
     ) -> tuple[Run, Array]:
         """The stepper's states and the observed expressions at `times`."""
-        model, first, last, memory = phases[0].model, float(times[0]), float(times[-1]), 0.0
-        if self.equations.lags and len(phases) > 1:
-            memory = max(self.longest_delay(phase.model, start.x, first) for phase in phases)
+        memory = 0.0
         while True:
-            stepper = self.begin(model, first, last - first, start, tangents, memory)
-            found = stepper.report_at(times)
+            found = self.begin(phases, start, float(times[-1] - times[0]), tangents, memory).report_at(times)
             try:
-                for k, phase in enumerate(phases[1:], start=1):
-                    stepper.advance(phase.time, final=False)
-                    self._change(phase, phases[k + 1].time if k + 1 < len(phases) else last)
-                stepper.advance(last)
+                self.advance(float(times[-1]))
                 return found
             except PastForgotten as error:
                 memory = error.memory
@@ -146,17 +154,25 @@ class Simulator:
     def notes(self, times: Array, observed: Array) -> list[str]:
         """The doubts about the last run."""
         notes = ["the history function is not smooth, so it was resolved only approximately"] * self._history.rough
-        if self.stepper.record.most_sliding > 1:
-            notes.append(
-                "the solution slides along several switches at once; their effects were added, "
-                "which is exact only if no term holds two of them"
-            )
+        notes += [SEVERAL_SLIDING] * (self.stepper.record.most_sliding > 1)
         for name in self.model.structure.guards:
             values = observed[:, list(self.model.definitions).index(name)]
             below = values < -_ERROR_GROWTH * self.tolerance * np.abs(values).max()
             if below.any():
                 notes.append(f"{name} is declared positive, but is negative from t = {times[below.argmax()]:g}")
         return notes
+
+
+class Simulators(dict[object, Simulator]):
+    """A simulator for each structure that comes up, as a parameter such as a kernel's shape may change it."""
+
+    def __init__(self, tolerance: float, observing: bool = False) -> None:
+        self.tolerance, self.observing = tolerance, observing
+
+    def of(self, model: Model) -> Simulator:
+        if model.structure not in self:
+            self[model.structure] = Simulator(model, self.tolerance, self.observing)
+        return self[model.structure]
 
 
 def phases_of(model: Model, switches: Sequence[tuple[float, dict[str, float]]], times: Array) -> list[Phase]:

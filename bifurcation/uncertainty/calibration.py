@@ -12,17 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.dynamics.simulation import simulate, with_integrals
-from bifurcation.errors import ConvergenceError, ModelError, announce, suggestion
-from bifurcation.formats.observations import read_observations
-from bifurcation.language.names import Names, canonical
-from bifurcation.model.arguments import require, require_model, spread, whole_number
+from bifurcation.dynamics.simulation import checked_changes, with_integrals
+from bifurcation.errors import ConvergenceError, ModelError, announce
+from bifurcation.formats.matching import matched
+from bifurcation.language.names import Names
+from bifurcation.model.arguments import require_model, spread, whole_number
 from bifurcation.model.model import Model
 from bifurcation.model.specification import number
 from bifurcation.model.vary import Vary
 from bifurcation.results.tables import joined
 from bifurcation.runtime import numerical
 from bifurcation.uncertainty.fitted import Fit
+from bifurcation.uncertainty.predictions import Predictions
 from bifurcation.uncertainty.sampling import latin_hypercube
 from continuation.arrays import Array
 
@@ -30,6 +31,7 @@ _CHI_SQUARED = 3.84  # 95%, one degree of freedom
 _EXACT = 1e-5  # a relative misfit below this is as good as none
 _SCREENED, _POLISHED = 8, 3  # starts tried for each parameter, and how many of the best are optimised
 _STEP = 1e-4  # of the range, for central differences; well above the simulation's error
+_AGREE = 1e-2  # of a column of the Jacobian; differences with that step are far better than this
 _FLAT = 1e-5  # a singular value this far below the largest marks a direction that the data cannot see
 _ON_BOUND = 1e-6  # of the range; the optimiser stops about this near to a bound
 _FAILED_MISFIT = 1e30  # for a simulation that failed; its square still fits a float
@@ -53,19 +55,21 @@ def fit(
     integrals: Mapping[str, str] | None = None,
     profile_points: int = 15,
     seed: int = 0,
+    where: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Fit the parameters in `vary`, within their ranges, to observed states, definitions or `integrals`.
 
-    `observations` is a CSV file, or a mapping with "time" and an array for each output; a total is one value at the
-    last time. `errors` gives each output's standard deviation; without it, misfits are relative to the output's
+    `observations` is a table or workbook, of which `where` picks rows, or a mapping with "time" and an array for each
+    output; a total is one value at the last time.
+    `errors` gives each output's standard deviation; without it, misfits are relative to the output's
     largest value, and the noise is estimated from them.
     """
     require_model(model)
     varied, start_time = Vary.parse(model, vary, None), number("start_time", start_time)
-    observed = _observed(with_integrals(model, integrals), observations, start_time)
-    problem = _Problem(
-        model, varied, observed, errors, start_time, {"initial": initial, "changes": changes, "integrals": integrals}
-    )
+    extended = with_integrals(model, integrals)
+    observed, remarks = _observed(extended, observations, start_time, where)
+    predictions = Predictions(extended, list(varied), observed, start_time, checked_changes(model, changes), initial)
+    problem = _Problem(model, varied, observed, errors, predictions)
     grid = np.linspace(0, 1, whole_number("profile_points", profile_points, 3, 1000))
     best = problem.search(seed)
     profiles = [problem.profile(best, k, grid) for k in range(len(varied))]
@@ -87,6 +91,7 @@ def fit(
     ]
     if count <= len(varied) and cost > _CHI_SQUARED * noise + problem.exact:
         notes.append("no values within the ranges reproduce the observations")
+    notes += remarks
     announce(notes)
     values = {name: float(value) for name, value in problem.parameters(best).items()}
     return Fit(
@@ -102,38 +107,29 @@ def fit(
     )
 
 
-def _observed(model: Model, observations: Any, start_time: float) -> dict[str, Array]:
-    """One row for each observed value."""
-    given = read_observations(observations) if isinstance(observations, str | os.PathLike) else observations
-    given = dict(given.items()) if hasattr(given, "columns") else given  # a data frame
-    require(given, Mapping, 'observations as a CSV file, or a mapping such as {"time": [10, 20], "I": [3, 8]}')
-    known = [*model.states, *model.definitions]
-    try:
-        columns = {canonical(name): np.atleast_1d(np.array(values, dtype=float)) for name, values in given.items()}
-    except (TypeError, ValueError):
-        raise ModelError("the observations must be numbers") from None
-    times = columns.pop(next((name for name in columns if name.lower() == "time"), "time"), None)
-    if times is None or not columns or any(column.shape != times.shape for column in columns.values()):
-        raise ModelError('the observations need a "time" array, and at least one output with a value for each time')
+def _observed(model: Model, observations: Any, start_time: float, where: Any) -> tuple[dict[str, Array], list[str]]:
+    """One row for each observed value, and notes."""
+    times, outputs, notes = matched(observations, [*model.states, *model.definitions], model.time_unit, where)
     if not (np.isfinite(times).all() and start_time <= times.min() and start_time < times.max()):
         raise ModelError(f"the times must be finite and come after start_time = {start_time:g}")
-    rows = []
-    for name, column in columns.items():
-        matches = (
-            [name]
-            if name in known and not isinstance(observations, str | os.PathLike)
-            else [other for other in known if other.casefold() == name.casefold()]
-        )
-        if len(matches) > 1:
-            raise ModelError(f"the column '{name}' could be {' or '.join(matches)}; pass a mapping with the exact name")
-        if not matches:
-            raise ModelError(
-                f"the column '{name}' is not a state, a definition or one of `integrals`{suggestion(name, known)}"
-            )
-        rows += [(time, matches[0], value) for time, value in zip(times, column, strict=True) if np.isfinite(value)]
+    rows = [
+        (time, name, value)
+        for name, column in outputs.items()
+        for time, value in zip(times, column, strict=True)
+        if np.isfinite(value)
+    ]
     if not rows:
         raise ModelError("the observations hold no value")
-    return dict(zip(("time", "output", "observed"), map(np.array, zip(*rows, strict=True)), strict=True))
+    return dict(zip(("time", "output", "observed"), map(np.array, zip(*rows, strict=True)), strict=True)), notes
+
+
+def _stretch(low: float, high: float, value: float) -> float:
+    """The derivative of `spread` by the share."""
+    return (
+        high - low
+        if np.isclose(spread(low, high, 0.5), (low + high) / 2, 1e-9, 1e-9 * (high - low))
+        else value * np.log(high / low)
+    )
 
 
 class _Problem:
@@ -145,12 +141,10 @@ class _Problem:
         vary: Mapping[str, tuple[float, float]],
         observed: dict[str, Array],
         errors: Any,
-        start_time: float,
-        options: dict[str, Any],
+        predictions: Predictions,
     ) -> None:
-        self.model, self.vary, self.observed, self.options = model, vary, observed, options
-        self.times = np.unique([start_time, *observed["time"]])
-        self.rows = np.searchsorted(self.times, observed["time"])
+        self.model, self.vary, self.observed, self.predictions = model, vary, observed, predictions
+        self.sensitivities_hold: bool | None = None  # not known until they have been compared with differences
         sizes = {
             name: np.abs(observed["observed"][observed["output"] == name]).max() or 1.0
             for name in observed["output"].tolist()
@@ -171,12 +165,9 @@ class _Problem:
     def predict(self, shares: Array) -> Array:
         if shares.tobytes() not in self._seen:
             try:
-                run = simulate(self.model.with_parameters(**self.parameters(shares)), self.times, **self.options)
-                values = np.array(
-                    [run[name][row] for name, row in zip(self.observed["output"].tolist(), self.rows, strict=True)]
-                )
+                values = self.predictions.values(self.parameters(shares))
             except ConvergenceError:
-                values = np.full(len(self.rows), np.nan)
+                values = np.full(len(self.units), np.nan)
             self._seen[shares.tobytes()] = values
         return self._seen[shares.tobytes()]
 
@@ -191,6 +182,20 @@ class _Problem:
         return float(np.sum(self.residuals(shares) ** 2))
 
     def jacobian(self, shares: Array, free: Array, central: bool = False) -> Array:
+        """From forward sensitivities, where they apply."""
+        values = self.parameters(shares)
+        slopes = None if self.sensitivities_hold is False else self.predictions.slopes(values)
+        if slopes is None:
+            return self._differences(shares, free, central)
+        slopes = slopes / self.units[:, None] * [_stretch(*self.vary[name], value) for name, value in values.items()]
+        if self.sensitivities_hold is None:
+            rough = self._differences(shares, np.arange(len(shares)), central=True)
+            allowed = _AGREE * np.linalg.norm(rough, axis=0) + np.sqrt(self.exact)
+            self.sensitivities_hold = bool((np.linalg.norm(slopes - rough, axis=0) <= allowed).all())
+            slopes = slopes if self.sensitivities_hold else rough
+        return slopes[:, free]
+
+    def _differences(self, shares: Array, free: Array, central: bool) -> Array:
         columns = []
         for step in np.eye(len(shares))[free] * (_STEP if central else _STEP**1.5):
             ahead, behind = np.minimum(shares + step, 1), np.maximum(shares - step, 0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifurcation import limits
-from bifurcation.dynamics.simulation import checked_changes, increasing, simulate, with_integrals
-from bifurcation.errors import BifurcationError, BifurcationWarning, ModelError, announce, suggestion
+from bifurcation.dynamics.equations import equations_of
+from bifurcation.dynamics.simulation import checked_changes, increasing, prepare, with_integrals
+from bifurcation.dynamics.simulator import Simulators, phases_of
+from bifurcation.errors import BifurcationError, ModelError, announce, suggestion
 from bifurcation.figures import style
 from bifurcation.formats.text import FilePath
 from bifurcation.language.names import Names
@@ -20,6 +21,7 @@ from bifurcation.model.model import Model, parameter_name
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank, Dimensions, Result
 from bifurcation.results.tables import Table, joined
+from bifurcation.runtime import numerical
 from bifurcation.uncertainty.sampling import batches, drawn, quantile_function
 from continuation.arrays import Array
 
@@ -127,7 +129,8 @@ def ensemble(
     values, runs = drawn(model, samples, runs, seed)
     extended = with_integrals(model, integrals)
     extended.numeric.state_vector(initial)
-    known = [*extended.states, *model.definitions]
+    names = list(model.parameters)
+    known = [*extended.states, *(names[j] for j in equations_of(extended).set_parameters), *model.definitions]
     outputs = [outputs] if isinstance(outputs, str) else list(outputs or known)
     for name in outputs:
         if name not in known:
@@ -146,16 +149,17 @@ def ensemble(
     if not values:
         raise ModelError("an ensemble needs at least one parameter in samples or in redraw")
     switches = checked_changes(model, changes)
+    phases_of(extended, switches, times)  # refuses what would fail in every run
     recorded = {"initial": Names(initial or {}), "integrals": Names(integrals or {})}
     settings = Names(
         {"seed": seed, "tolerance": _TOLERANCE, "changes": Names({repr(t): Names(v) for t, v in switches}), **recorded}
     )
     columns = Names(dict.fromkeys(outputs, Blank((runs, len(times)), np.float64(np.nan))))
     blank = Ensemble(model, times, Names(values), columns, Blank((runs,), np.True_), settings)  # type: ignore[arg-type]
-    job = _Runs(model, times, initial, dict(switches), integrals, outputs)
+    job = _Runs(extended, times, initial, switches, outputs)
     tiles = [(part, {name: array[part] for name, array in values.items()}) for part in batches(runs)]
     result = run_tiles(
-        job, tiles, blank, "ensemble", workers=workers, client=client, store=store, progress=progress, threads=False
+        job, tiles, blank, "ensemble", workers=workers, client=client, store=store, progress=progress, threads=True
     )
     announce(result.notes)
     return result
@@ -166,32 +170,29 @@ class _Runs:
     model: Model
     times: Array
     initial: Mapping[str, float] | None
-    changes: Mapping[float, Mapping[str, float]]
-    integrals: Mapping[str, str] | None
+    switches: Sequence[tuple[float, dict[str, float]]]
     outputs: Sequence[str]
 
+    @numerical
     def __call__(self, tile: tuple[slice, Mapping[str, Array]]) -> tuple[slice, dict[str, Array]]:
         part, samples = tile
         columns = np.full((len(self.outputs), part.stop - part.start, len(self.times)), np.nan)
-        failed = np.zeros(part.stop - part.start, dtype=bool)
+        failed, simulators = np.ones(part.stop - part.start, dtype=bool), Simulators(_TOLERANCE, observing=True)
+        fixed = {name: array.tolist() for name, array in samples.items() if array.ndim == 1}
+        redrawn = {name: array.tolist() for name, array in samples.items() if array.ndim > 1}
         for run in range(len(failed)):
-            fixed = {name: array[run] for name, array in samples.items() if array.ndim == 1}
-            changes = {time: dict(values) for time, values in self.changes.items()}
-            for name in samples.keys() - fixed.keys():
-                for time, value in zip(self.times.tolist(), samples[name][run], strict=False):
-                    changes.setdefault(time, {})[name] = value
+            steps = zip(self.times.tolist(), *(rows[run] for rows in redrawn.values()), strict=False) if redrawn else ()
+            draws = [(time, dict(zip(redrawn, values, strict=True))) for time, *values in steps]
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", BifurcationWarning)
-                    model = self.model.with_parameters(**fixed)
-                    found = simulate(
-                        model, self.times, self.initial, changes, integrals=self.integrals, tolerance=_TOLERANCE
-                    )
-                failed[run] = bool(found.notes)  # a run in doubt counts as failed
+                model = self.model.with_parameters({name: values[run] for name, values in fixed.items()})
+                switches = sorted([*self.switches, *draws], key=lambda switch: switch[0])
+                phases, start = prepare(model, self.times, switches, self.initial)
+                simulator = simulators.of(phases[0].model)
+                found = simulator.run(phases, start, self.times)
             except BifurcationError:
-                failed[run] = True
-            if not failed[run]:
-                columns[:, run] = [found[name] for name in self.outputs]
-        return part, {"failed": failed} | {
-            f"columns/{name}": column for name, column in zip(self.outputs, columns, strict=True)
-        }
+                continue
+            if not simulator.notes(self.times, found[1]):  # a run in doubt counts as failed
+                named = simulator.columns(found, start)
+                columns[:, run], failed[run] = [named[name] for name in self.outputs], False
+        named = {f"columns/{name}": column for name, column in zip(self.outputs, columns, strict=True)}
+        return part, {"failed": failed} | named

@@ -150,7 +150,7 @@ def advance(w: Work, end: float, y: Pointer, _out: Pointer) -> float:
                 return float(status)
         while w.filled < w.outputs and w.times[w.filled] <= w.t:
             report(w, w.t, y)
-        if w.t >= end:
+        if w.t >= end or 0 < w.last_step <= w.steps:
             return float(work.DONE)
         if w.stiff and not w.implicit:
             return float(work.WANTS_STIFF)

@@ -26,6 +26,9 @@ class Segments(NamedTuple):
     def then(self, later: Segments) -> Segments:
         return Segments(*map(np.concatenate, zip(self, later, strict=True)))
 
+    def since(self, time: float) -> Segments:
+        return self.cut(slice(max(0, int(np.searchsorted(self.starts, time, "right")) - 1), None))
+
     def coordinates(self, times: Array, side: str = "right") -> tuple[Array, Array]:
         """Their values at `times`, and which are logs. At a jump, `side` says which value."""
         k = np.maximum(np.searchsorted(self.starts, times, side) - 1, 0)  # type: ignore[call-overload]

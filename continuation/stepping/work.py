@@ -40,7 +40,7 @@ _LASTING_INTEGERS = """
 _LASTING_FLOATS = "tolerance  stiff_cost"
 # What a run starts with at zero. A line each: the loop; outputs and segments; switches; the stiff method.
 _RUN_INTEGERS = """
-    restart  final  unlifted  culprit  steps  rejections  refusals  noisy  young  trusted  restarts
+    restart  final  unlifted  culprit  last_step  steps  rejections  refusals  noisy  young  trusted  restarts
     outputs  filled  keeps  count  wants_past  tentative  order  break_order
     crossing  sliding  most_sliding
     stiff  stiff_votes  patience  stiff_steps  jacobian_age  predictable

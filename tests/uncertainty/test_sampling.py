@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import bifurcation as bf
-from bifurcation import parallel
 
 DECAY = bf.Model(equations={"x": "-k*x"}, parameters={"k": 1, "c": 1}, initial={"x": "c"}, positive=["x"])
 
@@ -14,13 +13,12 @@ def test_a_latin_hypercube_fills_every_stratum():
         assert sorted((shares * 50).astype(int)) == list(range(50))
 
 
-def test_an_ensemble_is_exact_and_the_same_in_processes(monkeypatch):
+def test_an_ensemble_is_exact_and_the_same_on_any_workers():
     arguments = (DECAY, {"k": (0.5, 2), "c": stats.uniform(1, 3)}, [0, 1, 2])
     serial = bf.ensemble(*arguments, runs=12, seed=5, workers=1)
     assert serial["x"] == pytest.approx(
         serial.samples["c"][:, None] * np.exp(-np.outer(serial.samples["k"], [0, 1, 2])), rel=1e-6
     )
-    monkeypatch.setattr(parallel, "_WORTH_PROCESSES", 0)
     assert (
         bf.ensemble(*arguments, runs=12, seed=5, workers=2)
         == serial
