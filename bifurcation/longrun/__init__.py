@@ -1,0 +1,1 @@
+"""What solutions do in the long run: attractors, Lyapunov exponents and orbit diagrams."""
