@@ -10,6 +10,8 @@ from .diagrams.portrait import Portrait as Portrait
 from .diagrams.portrait import portrait as portrait
 from .diagrams.threshold import Threshold as Threshold
 from .diagrams.threshold import threshold as threshold
+from .dynamics.outbreaks import Outbreak as Outbreak
+from .dynamics.outbreaks import outbreak as outbreak
 from .dynamics.simulation import simulate as simulate
 from .dynamics.trajectory import Trajectory as Trajectory
 from .epidemic.formula import reproduction_formula as reproduction_formula
@@ -25,6 +27,13 @@ from .formats.files import load_model as load_model
 from .formats.observations import read_observations as read_observations
 from .formats.pydstool import from_pydstool as from_pydstool
 from .formats.pydstool import to_pydstool as to_pydstool
+from .longrun.attractor import Attractor as Attractor
+from .longrun.attractor import Attractors as Attractors
+from .longrun.exponents import LyapunovExponents as LyapunovExponents
+from .longrun.exponents import lyapunov_exponents as lyapunov_exponents
+from .longrun.orbits import OrbitDiagram as OrbitDiagram
+from .longrun.orbits import orbit_diagram as orbit_diagram
+from .longrun.search import attractors as attractors
 from .maps.regimes import regime_map as regime_map
 from .maps.stability import StabilityMap as StabilityMap
 from .maps.stability import stability_map as stability_map
