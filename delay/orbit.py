@@ -19,8 +19,8 @@ from continuation.errors import ConvergenceError
 from continuation.field import Field
 from continuation.floquet import Floquet
 from continuation.logs import to_states
-from continuation.mesh import SAME_TIME, Mesh
-from continuation.orbit import Forcing, Laws, Linearised, Orbit
+from continuation.mesh import SAME_TIME
+from continuation.orbit import Linearised, Orbit
 from continuation.tolerances import PRODUCT_ROUNDING, TINY
 from delay.pseudospectral import eigenvalues
 
@@ -192,14 +192,6 @@ class DelayOrbit(Orbit):
             float(np.nan_to_num(flow @ advance(flow))) if trivial else np.nan,
             _MULTIPLIER_NOISE + PRODUCT_ROUNDING * moduli.max(initial=0.0),
         )
-
-
-def orbit_of(
-    field: Field, mesh: Mesh, logged: Array, forcing: Forcing | None, varying: bool = False, laws: Laws | None = None
-) -> Orbit:
-    if field.delayed:
-        return DelayOrbit(field, mesh, logged, np.ones(field.n), forcing, varying=varying)
-    return Orbit(field, mesh, logged, np.ones(field.n), forcing, laws)
 
 
 def _across(matrix: Array, direction: Array) -> Array:

@@ -15,7 +15,7 @@ from continuation.outcomes import Outcome
 from continuation.tolerances import SAME_POINT
 
 _SAME_CYCLE = 1e-4  # of a state's size; at a fold or branch point, states are less sharp than the parameter
-_BOTH_ZERO = 1e-14  # of the largest state
+_BOTH_ZERO = 1e-7  # of the largest state; what interpolation across a branch point leaves of an absent one
 _UNSURE = 1e-5  # a multiplier this near the unit circle may lie on either side
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -24,15 +25,15 @@ from bifurcation.steady.branch import Branch
 from bifurcation.steady.paths import SETTINGS, remarks, special_events, unfinished
 from bifurcation.steady.points import CYCLES, Kind, SpecialPoint
 from continuation.arrays import Array
+from continuation.field import Field
 from continuation.floquet import Floquet
 from continuation.follower import Path
 from continuation.logs import to_states
 from continuation.mesh import DEGREE, Mesh
-from continuation.orbit import Laws
+from continuation.orbit import Forcing, Laws, Orbit
 from continuation.scales import Ruler
 from continuation.system import Event, Limit, Node
 from continuation.tolerances import TINY
-from delay.orbit import orbit_of
 
 C = TypeVar("C", bound=CycleSystem)
 PERIOD = "the period"  # the name of its limit, which no parameter can have
@@ -56,7 +57,7 @@ def cycle_system(
         values = values if np.array_equal(mesh.edges, broken.edges) else mesh.interpolate(values, broken.times)
         mesh, plain = broken, logged & emptied(model, vary, to_states(values.max(axis=0), logged) + TINY)
         values, logged = to_states(values, plain), logged & ~plain
-    orbit = orbit_of(field, mesh, logged, forcing, model.structure.state_dependent, _laws(model, vary))
+    orbit = replace(orbit_of(model, field, mesh, logged, forcing), laws=None if field.delayed else _laws(model, vary))
     u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
     largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), TINY * logged)
     sizes = sizes_at(model, field, largest, vary)
@@ -65,6 +66,14 @@ def cycle_system(
     system = kind(orbit, u, ruler, limits, state_names(model), absent_states(model, vary, largest, sizes))
     system.turns = turns_of(model, period) if forcing else 0
     return system, u
+
+
+def orbit_of(model: Model, field: Field, mesh: Mesh, logged: Array, forcing: Forcing | None) -> Orbit:
+    if not field.delayed:
+        return Orbit(field, mesh, logged, np.ones(field.n), forcing)
+    from delay.orbit import DelayOrbit  # which loads SciPy's sparse solvers
+
+    return DelayOrbit(field, mesh, logged, np.ones(field.n), forcing, varying=model.structure.state_dependent)
 
 
 def _laws(model: Model, vary: Vary) -> Laws | None:

@@ -13,7 +13,7 @@ from functools import reduce
 import numpy as np
 
 from bifurcation.cycles.cycle import Cycle
-from bifurcation.cycles.orbits import system_of_cycle
+from bifurcation.cycles.orbits import orbit_of, system_of_cycle
 from bifurcation.cycles.search import search_cycle
 from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.cycles.timing import require_cyclic
@@ -36,7 +36,6 @@ from continuation.arrays import Array
 from continuation.orbit import Linearised, Orbit, without
 from continuation.segment import zero_between
 from continuation.tolerances import TINY
-from delay.orbit import orbit_of
 
 _TOLERANCE = 1e-9  # relative change of R0 when the mesh is halved
 _FINEST_MESH = 1500
@@ -105,7 +104,7 @@ def _on_mesh(model: Model, orbit: Orbit, u: Array, guess: float) -> float:
     infected, mesh, laws = model.structure.infected, orbit.mesh, laws_of(model)[0]
     decays = [law.decay for law in laws if law.transits and infected[law.pivot]]
     roots = -np.array(model.structure.evaluate(decays, model.numeric.values), dtype=float)
-    linear = orbit_of(raw_field(model), mesh, orbit.logged, orbit.forcing, model.structure.state_dependent)
+    linear = orbit_of(model, raw_field(model), mesh, orbit.logged, orbit.forcing)
     whole, flowing = linear.linearise(u), np.repeat(~mesh.pulsed, mesh.degree)[:, None, None]
     inside = np.outer(infected, infected[linear.field.spread])
     infections = replace(linear, field=infection_field(model)).linearise(u).jacobians * inside * flowing
