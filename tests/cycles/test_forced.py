@@ -77,7 +77,9 @@ def test_two_pulses_a_total_and_a_counter():
 
 
 def test_pulses_with_a_delay_that_brings_them_back():
-    model = PULSED.updated(equations={"I": "beta*S(t - tau)*I(t - tau) - 2*I"}, parameters={"tau": 0.7, "beta": 6, "m": 0.5})
+    model = PULSED.updated(
+        equations={"I": "beta*S(t - tau)*I(t - tau) - 2*I"}, parameters={"tau": 0.7, "beta": 6, "m": 0.5}
+    )
     branch = bf.continue_cycles(bf.find_cycle(model.with_parameters(p=0.2)), {"tau": (0.69, 0.75)})
     cycle, times = branch.cycles[-1], np.array([0, 800.3, 801.9])
     assert cycle.sample("I", times[1:]) == pytest.approx(bf.simulate(cycle.model, times)["I"][1:], rel=1e-6)
