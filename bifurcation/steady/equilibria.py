@@ -22,6 +22,8 @@ from bifurcation.steady.confirming import EquilibriumNote, imbalance
 from bifurcation.steady.points import SpecialPoint
 from bifurcation.steady.search import Search
 from bifurcation.steady.solutions import Equilibrium, Solution
+from continuation import steady
+from continuation.ahead import compiling_ahead
 from continuation.arrays import Array
 from continuation.outcomes import Outcome
 from continuation.system import Spectrum
@@ -49,7 +51,8 @@ def equilibrium(model: Model, start: Start = None) -> Equilibrium:
     """
     require_autonomous(model)
     wanted = start.state if isinstance(start, Solution) else start
-    (variant, x, doubts), coarse = resolved(model, lambda m: _located(m, wanted), lambda found: [({}, found[1])])
+    with compiling_ahead(steady.newton, "delay.warm_up", *["delayed"] * bool(model.structure.delayed)):
+        (variant, x, doubts), coarse = resolved(model, lambda m: _located(m, wanted), lambda found: [({}, found[1])])
     return _confirmed(variant, x, doubts + coarse)
 
 
