@@ -35,4 +35,4 @@ def same_period(cycle: Cycle, vary: Vary) -> Names[Array]:
     """The two parameters along the curve of cycles that have the period of this one."""
     system, u = system_of_cycle(_OnePeriod, cycle, vary)
     path = follow_both_ways(system.renew(first_node(system, u)), _MAX_STEPS)
-    return Names(vary.at(np.array([node.u[-2:] for node in path.nodes]).T))
+    return Names(zip(vary, np.array([node.u[-2:] for node in path.nodes]).T.copy(), strict=True))
