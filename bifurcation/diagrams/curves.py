@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from bifurcation.cycles.curves import continue_cycle_curve
 from bifurcation.cycles.homoclinic.curves import homoclinic_curve
+from bifurcation.cycles.homoclinic.orbit import HomoclinicPoint
 from bifurcation.errors import ConvergenceError, ModelError, announce
 from bifurcation.model.arguments import require
 from bifurcation.model.resolution import resolved
@@ -53,6 +54,8 @@ def continue_curve(point: SpecialPoint, vary: Ranges, *, follow: str | None = No
 
 
 def curves_through(point: SpecialPoint) -> tuple[str, ...]:
+    if isinstance(point, HomoclinicPoint) and point.kind == Kind.HOMOCLINIC and point.on_face:
+        return ("branch_point",)
     if point.model.structure.discrete and point.kind in (Kind.BOGDANOV_TAKENS, Kind.ZERO_HOPF):
         return ("fold",) if point.kind == Kind.BOGDANOV_TAKENS else ()
     return _CURVES_THROUGH.get(point.kind, (str(point.kind),))

@@ -135,3 +135,26 @@ def test_a_delay_equation_has_its_end_named_but_no_curve():
     assert [end["p"], end["x"], end.saddle_quantity] == pytest.approx([0, 0, 0], abs=1e-7)
     with pytest.raises(bf.ModelError, match="ODEs only"):
         bf.continue_curve(end, {"p": (-1, 1), "k": (0, 2)})
+
+
+@pytest.mark.parametrize(("births", "on_face"), [(0.03, True), (0.05, False)])
+def test_deep_troughs_end_beside_a_backward_threshold(births, on_face):
+    """The saddle of the loop is as high as the trough of the one epidemic that leaves it."""
+    model = bf.Model(
+        equations={"S": "w*(1 - S) - b*S*I", "I": "b*S*I - I - I/(2 + I/0.0015)"},
+        parameters={"w": births, "b": 1.55},
+        positive=["S", "I"],
+        initial={"S": 0.9, "I": 0.01},
+    )
+    (end,) = of_kind(bf.continue_cycles(bf.find_cycle(model), {"b": (0.5, 1.56)}), "homoclinic")
+
+    def rates(_, u):
+        return [
+            births * (1 - u[0]) - end["b"] * u[0] * np.exp(u[1]),
+            end["b"] * u[0] - 1 - 1 / (2 + np.exp(u[1]) / 0.0015),
+        ]
+
+    run = solve_ivp(rates, (0, 4000), [1, np.log(5e-6)], "LSODA", dense_output=True, rtol=1e-10, atol=1e-12)
+    trough = np.exp(run.sol(run.t[run.y[1].argmax()] + 400)[1])
+    assert end.on_face == on_face and end["I"] == pytest.approx(trough, rel=0.02, abs=1e-10)
+    assert end["b"] == pytest.approx(1.5, abs=1e-3 * (not on_face) + 1e-9)

@@ -10,8 +10,9 @@ import numpy as np
 
 from bifurcation.cycles.homoclinic.loop import Loop
 from bifurcation.cycles.homoclinic.orbit import HomoclinicOrbit, HomoclinicPoint, orbit_of, point_of, solved_orbit
+from bifurcation.cycles.homoclinic.projection import TRUNCATION
 from bifurcation.cycles.homoclinic.start import parameters_of, system_around, system_of_orbit
-from bifurcation.cycles.homoclinic.system import TRUNCATION, HomoclinicSystem, LoopEnd
+from bifurcation.cycles.homoclinic.system import HomoclinicSystem, LoopEnd
 from bifurcation.cycles.systems.collocation import MESH_TOLERANCE
 from bifurcation.errors import ConvergenceError, ModelError
 from bifurcation.language.names import Names

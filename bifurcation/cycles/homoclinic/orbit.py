@@ -89,6 +89,11 @@ class HomoclinicPoint(SpecialPoint):
     saddle_quantity: float | None = None
     focus: bool = False
 
+    @property
+    def on_face(self) -> bool:
+        """Whether states that the orbit has are absent from the saddle, to within the accuracy of the point."""
+        return self.orbit is not None and bool((self.orbit.logged & (self.vector == 0)).any())
+
     def _row(self) -> dict[str, Any]:
         saddle = {"saddle_quantity": self.saddle_quantity, "focus": self.focus}
         return joined(super()._row(), {} if self.saddle_quantity is None else saddle)
