@@ -83,6 +83,7 @@ class Mathematics:
 
     def __init__(self, functions: Mapping[str, Any], doubts: list[str]) -> None:
         self.functions, self.doubts, self.spent = functions, doubts, 0
+        self._sizes: dict[str, int] = {}
 
     def read(self, where: str, node: Any, meaning: Meaning, bound: Mapping[str, Tree] | None = None) -> Tree:
         try:
@@ -93,10 +94,10 @@ class Mathematics:
             raise ModelError(f"{where}: {error}") from None
 
     def _tree(self, node: Any, meaning: Meaning, bound: Mapping[str, Tree], level: int) -> Tree:
-        self.spent += 1
-        if self.spent > limits.OPERATIONS // 2:
-            raise _FaultError("with its functions written out, the model is over the limit of size")
         kind = _kinds().get(node.getType(), "unknown")
+        self.spent += 1
+        if self.spent + (self._size(node.getName()) if kind == "function" else 0) > limits.OPERATIONS // 2:
+            raise _FaultError("with its functions written out, the model is over the limit of size")
         if kind == "name":
             return bound[node.getName()] if node.getName() in bound else meaning.value(node.getName())
         if kind == "time":
@@ -118,6 +119,18 @@ class Mathematics:
         else:
             tree = _operation(kind, node.getName() or kind, parts)
         return meaning.named(tree) if level and level % 4 == 0 and _is_deeper(tree, _DEEPEST) else tree
+
+    def _size(self, name: str) -> int:
+        """Of a function with all that it calls written out, found without doing so."""
+        if name not in self._sizes:
+            body = self.functions[name].getBody() if name in self.functions else None
+            pending, size = [] if body is None else [body], 0
+            while pending:
+                node = pending.pop()
+                size += 1 + (self._size(node.getName()) if _kinds().get(node.getType()) == "function" else 0)
+                pending += map(node.getChild, range(node.getNumChildren()))
+            self._sizes[name] = size
+        return self._sizes[name]
 
     def _call(self, name: str, arguments: Sequence[Tree], meaning: Meaning, level: int) -> Tree:
         function = self.functions.get(name)

@@ -171,6 +171,7 @@ class Translator:
         table = self.file.tables.get(key)
         if table is None or not 0 <= k < table.count:
             raise PlacedError(f"a special operator needs a table with an entry {k}", 0)
+        self._spend(1, 0)
         if (key, k) not in self._entries:
             tree = self._listed(table, k)
             if not isinstance(tree, Number):  # it is used for every element of the array

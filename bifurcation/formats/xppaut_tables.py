@@ -87,6 +87,8 @@ def special_terms(
     pairs: Iterator[tuple[int, int]]  # places in the table and in the array
     if kind.endswith("conv"):
         ends, size, reach = getattr(given[0], "name", "0").lower()[0], whole(given[1]), whole(given[2])
+        if reach > limits.LOOKUP_POINTS:
+            raise PlacedError(f"this {kind} reaches further than any table may, which is over the limit", 0)
         places = ((i + reach, _folded(ends, j + i, size)) for i in range(-reach, reach + 1))
         weights, pairs = given[3], ((k, place) for k, place in places if 0 <= place < size)
     elif kind.endswith("sparse"):

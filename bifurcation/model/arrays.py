@@ -39,7 +39,9 @@ def labelled(where: str, given: Any) -> Labelled:
             shape, first = [*shape, *first.shape], None
         else:
             shape, first = [*shape, len(first)], first[0] if len(first) else None
-    if len(shape) > _MOST_AXES or not 0 < math.prod(shape) <= limits.PARAMETERS:
+    if 0 in shape:
+        raise ModelError(f"{where} is empty; give it a number or a list of numbers")
+    if len(shape) > _MOST_AXES or math.prod(shape) > limits.PARAMETERS:
         raise ModelError(
             f"{where} must have 1 to {limits.PARAMETERS:,} entries on at most {_MOST_AXES} axes, the limit"
         )

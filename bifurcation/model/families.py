@@ -26,6 +26,8 @@ _LABELS = ("descriptions", "units")
 def checked_sets(table: Mapping[str, Any]) -> Names[int | tuple[str, ...]]:
     sets: dict[str, int | tuple[str, ...]] = {}
     for name, given in table.items():
+        if name.endswith("]"):
+            raise ModelError(f"[sets] {name}: the name of a set has no subscript")
         counted = isinstance(given, int | np.integer) and not isinstance(given, bool)
         if not (counted or isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1):
             raise ModelError(f"[sets] {name} must be a list of members or their number, not {str(given)[:60]!r}")
@@ -208,8 +210,9 @@ class Expansion:
 
     def _table(self, where: str, table: Mapping[str, Any], unbounded: bool) -> dict[str, Any]:
         keys = [self._key(where, text) for text in table]
-        if not unbounded and max((self.sets.size(key.indices) for key in keys), default=0) > limits.STATES:
-            raise ModelError(f"{where}: the model has more than {limits.STATES:,} states, which is the limit")
+        most, what = (limits.PARAMETERS, "entries") if unbounded else (limits.STATES, "states")
+        if sum(self.sets.size(key.indices) for key in keys) > 2 * most:  # a member may be overridden
+            raise ModelError(f"{where}: the model has more than {most:,} {what}, which is the limit")
         owners = self._owners(where, keys)
         values: dict[str, Any] = {}
         for key in keys:

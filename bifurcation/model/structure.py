@@ -179,6 +179,8 @@ class Structure:
                 margin = Margins(self._builder.build, self._trees, self._moves).of(syntax.parse(text))
             except syntax.PlacedError as error:
                 raise error.explain(where, text) from None
+            except RecursionError:
+                raise ModelError(f"{where}: the tests in its definitions are nested too deeply") from None
         else:
             trigger = self._build_constant(where, text)
         changes: dict[str, dict[int, Node]] = {"state": {}, "parameter": {}}

@@ -128,7 +128,7 @@ BOMB = '<!DOCTYPE sbml [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;&a;">]><sbml>&b;<
 COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true" level='
 DOUBLING = [
     f'<functionDefinition id="f{k}">{formula(f"lambda(x, f{k + 1}(x) + f{k + 1}(x))")}</functionDefinition>'
-    for k in range(2)
+    for k in range(40)
 ]
 
 
@@ -144,16 +144,17 @@ DOUBLING = [
         (document("factorial(A)"), "factorial"),
         (document("c", parameters=[parameter("c")]), "parameter 'c' is used, but has no"),
         (document("INF*A"), "infinite"),
-        (document("f0(A)", more=listed("FunctionDefinitions", *DOUBLING)), "'f2' is not defined"),
-        (document("f0(A)", more=listed("FunctionDefinitions", *DOUBLING).replace("f2", "f0")), "circular"),
+        (document("f0(A)", more=listed("FunctionDefinitions", *DOUBLING[:2])), "'f2' is not defined"),
+        (document("f0(A)", more=listed("FunctionDefinitions", *DOUBLING[:2]).replace("f2", "f0")), "circular"),
         (document().replace("<ci> A </ci>", "<ci> A </ci>" * 3000), "limit"),
         (document().replace("<ci> A </ci>", "<apply><minus/>" * 300 + "<ci> A </ci>" + "</apply>" * 300), "limit"),
         (document().replace("<times/>", "<timez/>"), "not valid SBML"),
         (document()[:-30], "not valid XML"),
+        (document("f0(A)", more=listed("FunctionDefinitions", *DOUBLING)), "limit of size"),
         ("<html/>", "not SBML"),
         (BOMB, "entities"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_the_rest_is_refused_by_name(load, text, message):
     with pytest.raises(bf.ModelError, match=message):

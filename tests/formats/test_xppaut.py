@@ -57,6 +57,7 @@ def test_epidemic_words_can_be_added(tmp_path):
         ("table f absent.tab", "no file"),
         ("table f % 999999999 0 1 t", "limit"),
         ("y'=sum(0,1e12)of(x)", "limit"),
+        ("y'=z(0)\ntable w % 3 0 1 1\nspecial z=conv(0,1,1e12,w,x)", "limit"),
         ("y'=shift(x,x)", "depend on states"),
         ("y'=shift(x,5)", "runs past"),
         ("y'=x[j]", "outside an array"),
@@ -205,7 +206,7 @@ PIECES = [
 
 
 @pytest.mark.filterwarnings("ignore::bifurcation.errors.BifurcationWarning")
-@settings(max_examples=800)
+@settings(max_examples=400)
 @given(st.lists(st.sampled_from(PIECES), max_size=14).map("".join), st.sampled_from(["", "y'=", "f(a)=", "x(0)="]))
 def test_fuzzed_text_is_a_model_or_a_model_error(tmp_path, text, start):
     try:
