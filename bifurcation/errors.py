@@ -19,6 +19,7 @@ __all__ = [
     "quietly",
     "suggestion",
     "warn",
+    "within_memory",
 ]
 
 _quiet = ContextVar("quiet", default=False)
@@ -41,6 +42,14 @@ class StorageError(BifurcationError):
 
 class BifurcationWarning(UserWarning):
     """A result is incomplete or in doubt. Its `notes` say the same."""
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise ModelError(f"there is not enough memory for this. {error}".strip()) from None
 
 
 @contextmanager

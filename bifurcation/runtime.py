@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from bifurcation.errors import ModelError
+from bifurcation.errors import within_memory
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,10 +43,7 @@ def numerical(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def run(*arguments: P.args, **keywords: P.kwargs) -> T:
-        with _one_blas_thread(), np.errstate(all="ignore"):
-            try:
-                return function(*arguments, **keywords)
-            except MemoryError as error:
-                raise ModelError(f"there is not enough memory for this. {error}".strip()) from None
+        with _one_blas_thread(), np.errstate(all="ignore"), within_memory():
+            return function(*arguments, **keywords)
 
     return run

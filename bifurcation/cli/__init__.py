@@ -6,7 +6,7 @@ import pkgutil
 import sys
 import warnings
 
-from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError
+from bifurcation.errors import BifurcationError, BifurcationWarning, ConvergenceError, within_memory
 
 BAD_INPUT, FAILED = 2, 1
 
@@ -23,7 +23,8 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Greek name on a console that lacks it
     try:
-        app(prog_name="bifurcation")
+        with within_memory():
+            app(prog_name="bifurcation")
     except BifurcationError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(FAILED if isinstance(error, ConvergenceError) else BAD_INPUT)

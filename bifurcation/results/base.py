@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 
 from bifurcation import seams
+from bifurcation.errors import within_memory
 from bifurcation.figures import style
 from bifurcation.formats.text import FilePath
 from bifurcation.results.export import is_array, optional, write_csv, write_json
@@ -68,14 +69,17 @@ class Exportable:
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw on `ax`, or on a new figure. The options of each result are listed in docs/interface.md."""
         style.require_options(type(self).__name__, self._draw, ax, options)
-        return self._draw(ax, **options)
+        with within_memory():
+            return self._draw(ax, **options)
 
     def to_csv(self, path: FilePath) -> None:
-        write_csv(path, self.table())
+        with within_memory():
+            write_csv(path, self.table())
 
     def to_json(self, path: FilePath | None = None) -> str:
         """The result as JSON text, which is also written to `path` if that is given."""
-        return write_json(path, self)
+        with within_memory():
+            return write_json(path, self)
 
     def to_html(self, path: FilePath | None = None) -> str | None:
         """Write one interactive page that works offline. Without `path`, give its text."""
@@ -83,7 +87,8 @@ class Exportable:
         return page if path is None else None  # a notebook would print megabytes
 
     def to_dataframe(self) -> Any:
-        return optional("pandas").DataFrame(self.table())
+        with within_memory():
+            return optional("pandas").DataFrame(self.table())
 
     def __summary__(self) -> tuple[str, Table]:
         """A headline, and a small table to stand under it."""

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from bifurcation.errors import StorageError
+from bifurcation.errors import StorageError, within_memory
 from continuation.arrays import Array
 
 WINDOW = 2**24  # bytes that are mapped at a time
@@ -142,7 +142,8 @@ class StoredArray(NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         whole = self._source.mapped(self.dtype, self._offset, self.shape)
         if self.nbytes <= _COPIED_WHOLE or copy:
-            whole = whole.copy()
+            with within_memory():
+                whole = whole.copy()
             self._source.verify()
         return np.asarray(whole, dtype)
 
