@@ -92,18 +92,18 @@ def reproduction_formula(model: Model) -> Formula | None:
 
     new_infections, rates = generation_rates(model, closed=True)
     infections = jacobian(new_infections)
-    radius = _radius(infections, (infections - jacobian(rates)).applyfunc(sympy.expand))
-    if radius is None:
+    radii = _radii(infections, (infections - jacobian(rates)).applyfunc(sympy.expand))
+    if not radii:
         return None
     known = dict(zip(parameters, model.numeric.values, strict=True)) | {s: x[i] for i, s in enumerate(states) if x[i]}
     solution = _disease_free(model, x, states, exact)
-    for candidate in ([_tidy(radius.subs(solution))] if solution else []) + [_tidy(radius)]:
-        if (
-            sympy.count_ops(candidate) <= _MOST_OPERATIONS
-            and abs(complex(candidate.subs(known)) - value) <= _AGREES * value
-        ):
-            used = {str(s): float(known[s]) for s in states if s in candidate.free_symbols}
-            return Formula(model, str(candidate).replace("**", "^"), sympy.latex(candidate), Names(used))
+    for substitution in [solution] * bool(solution) + [{}]:
+        parts = list(dict.fromkeys(_tidy(radius.subs(substitution)) for radius in radii))
+        largest = max((complex(part.subs(known)) for part in parts), key=lambda number: number.real)
+        if sum(map(sympy.count_ops, parts)) <= _MOST_OPERATIONS and abs(largest - value) <= _AGREES * value:
+            formula = sympy.Function("max")(*parts) if len(parts) > 1 else parts[0]
+            used = {str(s): float(known[s]) for s in states if s in formula.free_symbols}
+            return Formula(model, str(formula).replace("**", "^"), sympy.latex(formula), Names(used))
     return None
 
 
@@ -112,8 +112,8 @@ def _at_rest(name: str, suffix: str) -> str:
     return family + suffix + bracket + members
 
 
-def _radius(infections: Any, transfers: Any) -> Any:
-    """The spectral radius, if at most two states receive infections or the matrix has rank one."""
+def _radii(infections: Any, transfers: Any) -> list[Any]:
+    """The spectral radius is the largest of these; they are known for rank one, separate strains, or two states."""
     import sympy
 
     receiving = [i for i in range(infections.rows) if any(infections[i, :])]
@@ -125,11 +125,13 @@ def _radius(infections: Any, transfers: Any) -> Any:
     ]
     sample = {symbol: 0.3 + 0.1 * np.cos(k) for k, symbol in enumerate(sorted(matrix.free_symbols, key=str))}
     if not receiving or np.linalg.matrix_rank(np.array(matrix.subs(sample), dtype=complex), tol=None) <= 1:
-        return sympy.sympify(matrix.trace())
+        return [sympy.sympify(matrix.trace())]
+    if matrix.is_upper or matrix.is_lower:
+        return [entry for entry in matrix.diagonal() if entry != 0]
     if len(receiving) > 2:
-        return None
+        return []
     (a, b), (c, d) = matrix.applyfunc(sympy.factor).tolist()
-    return sympy.sqrt(b * c) if a == d == 0 else (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2
+    return [sympy.sqrt(b * c) if a == d == 0 else (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2]
 
 
 def _disease_free(model: Model, x: Array, states: list[Any], exact: Any) -> dict[Any, Any]:

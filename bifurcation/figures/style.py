@@ -61,6 +61,7 @@ _GREEK = [
     "Psi",
     "Omega",
 ]
+_MOST_AVOIDED = 150_000  # cells; Matplotlib makes a path of each to find the best place for a legend
 
 
 def require_options(result: str, draw: Callable[..., Axes], ax: Any, options: Iterable[str]) -> None:
@@ -140,6 +141,8 @@ def legend(ax: Axes, **options: Any) -> None:
     """Each label once."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
+    if sum(np.size(item.get_array()) for item in ax.collections) > _MOST_AVOIDED:
+        options.setdefault("loc", "upper right")
     if entries:
         ax.legend(list(entries.values()), list(entries), **{"fontsize": "small", "framealpha": 0.9, **options})
 

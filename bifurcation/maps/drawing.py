@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EVEN = 1e-6  # the scatter of an axis's log steps that rounding explains
-_MOST_DRAWN = 2000  # cells along one axis; no figure has more pixels
+_MOST_DRAWN = 1000  # cells along one axis; few figures have more pixels
 
 
 def section(grid: Grid, ax: Axes, at: Mapping[str, float] | None) -> tuple[dict[str, Array], Any, dict[str, Array]]:

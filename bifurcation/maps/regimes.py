@@ -195,6 +195,10 @@ class _Job:
         roots, noise = rightmost_roots(search.field, cells[owners[sequence]], states[sequence])
         counts, present = np.zeros(len(cells), np.int8), np.zeros((len(cells), _MOST_STABLE, bits.shape[1]), np.uint8)
         stable = sequence[roots.real < -noise]
+        # Right on a threshold of invasion, the state without the invader is the limit of the stable ones on both sides.
+        waiting = sequence[(np.abs(roots) <= noise) & (states[sequence][:, columns] == 0).any(axis=1)]
+        waiting = waiting[~np.isin(owners[waiting], owners[stable])]
+        stable = np.concatenate([stable, waiting[np.unique(owners[waiting], return_index=True)[1]]])
         stable = stable[np.lexsort((*bits[stable].T, owners[stable]))]
         ranks = np.arange(len(stable)) - np.searchsorted(owners[stable], owners[stable])
         present[owners[stable], np.minimum(ranks, _MOST_STABLE - 1)] = bits[stable]

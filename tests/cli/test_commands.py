@@ -32,6 +32,9 @@ def run(monkeypatch, capsys, tmp_path):
         ("map awareness_delay --vary omega_o=0:3:4 --vary tau=1:20:3:log --boundaries", "3 infeasible"),
         ("threshold holling_response --set p0=0.005 --vary beta=0.05:1", "Backward"),
         ("simulate screening --until 10 --points 3 --initial C=0.25 --change 5:v=0.2", "0.25"),
+        ("regimes awareness_delay --vary beta=0.1:2:5 --vary tau=1:30:3", "no stable equilibrium"),
+        ("surface awareness_delay --vary beta=0.3:0.6:3 --vary tau=1:2:2", "to 0.897727"),
+        ("elasticities awareness_delay --set beta=0.6", "R0 = 0.897727"),
     ],
 )
 def test_each_command_prints_saves_and_draws(run, tmp_path, line, printed):
@@ -39,6 +42,19 @@ def test_each_command_prints_saves_and_draws(run, tmp_path, line, printed):
     assert (code, printed in output) == (0, True)
     assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
     assert json.loads(run("show r.h5 --json")[1]).keys() == bf.load("r.h5").keys()
+
+
+def test_the_numbers_of_two_strains(run):
+    bf.Model(
+        equations={"A": "a*(1 - A - B)*A - A", "B": "b*(1 - A - B)*B - B"},
+        parameters={"a": 4, "b": 2},
+        infected=["A", "B"],
+        new_infections={"A": "a*(1 - A - B)*A", "B": "b*(1 - A - B)*B"},
+    ).write("two.toml")
+    assert run("r0 two.toml --formula")[1] == "R0 = 4\nR0 = max(a, b)\n"
+    assert run("r0 two.toml --infected B")[1] == "R0 = 2\n"
+    assert json.loads(run("invasion two.toml --infected B --json")[1])["invasion_numbers"] == pytest.approx([2, 0.5])
+    assert run("solve two.toml --vary a=0.1:9 --target 3")[1] == "a = 3\n"
 
 
 def test_files_are_shown_drawn_and_exported(run, results, tmp_path):

@@ -56,3 +56,8 @@ def test_bistable_and_oscillating_cells_are_stored_and_drawn(tmp_path):
     assert list(grid.counts) == [1, 2, 2] and bf.load(tmp_path / "regimes.h5")["regimes"] == grid
     assert len(grid.plot().get_legend().get_texts()) == 3
     pyplot.close("all")
+
+
+def test_a_cell_right_on_the_threshold_is_disease_free():
+    model = bf.Model(equations={"I": "b*(1 - I)*I - I"}, parameters={"b": 2}, infected=["I"])
+    assert bf.regime_map(model, {"b": [0.5, 1, 1.5]}).labels.tolist() == ["disease-free", "disease-free", "I"]
