@@ -7,6 +7,7 @@ from typing import NamedTuple
 from continuation.arrays import Array
 
 TRIVIAL_TOLERANCE = 1e-3  # a trivial multiplier further than this from 1 discredits the others
+DRIFT_TOLERANCE = 0.05
 LIOUVILLE_TOLERANCE = 1e-2  # in the log of the multipliers' product, to which each of them adds its error
 
 
@@ -15,6 +16,8 @@ class Floquet(NamedTuple):
     trivial: float  # NaN for a forced system, which has none
     noise: float  # the rounding error of the smaller ones
     imbalance: float = 0.0  # the log of their product, less the integral of the trace
+    delicate: bool = False  # whether the mesh's error may be much amplified in them
+    drift: float = 0.0  # then, how far the leading ones move on a finer mesh, relative to their size
 
     @property
     def doubt(self) -> str:
@@ -23,6 +26,8 @@ class Floquet(NamedTuple):
             return f"the trivial multiplier is off by {abs(self.trivial - 1):.2g}, so the multipliers are not reliable"
         if not abs(self.imbalance) <= LIOUVILLE_TOLERANCE:
             return f"the multipliers miss Liouville's formula by {abs(self.imbalance):.2g} in the log of their product"
+        if not self.drift <= DRIFT_TOLERANCE:
+            return f"the multipliers are ill-conditioned, and change by {self.drift:.2g} of their size on a finer mesh"
         if self.noise > TRIVIAL_TOLERANCE:
             return "the cycle is so unstable that only its largest multipliers are reliable"
         return ""

@@ -23,6 +23,8 @@ _NOISE = 1e-9  # what the mesh leaves in a multiplier of size one
 _BALANCED = 1e-5  # in the log of the product; a larger miss calls for finer intervals
 _TOO_FAST = -3.0  # the log of a factor for one interval; every mode that it cannot resolve gets less
 _DEAD = -27.0  # the log of a multiplier that decides nothing
+_WATCHED = -7.0  # and of one that may yet decide something
+_OVERTAKEN = 9.0  # e-folds; what the mesh leaks from one mode into the next comes back that much larger
 _RESOLVED = 1.5  # |eigenvalue| * interval, at which one interval's factor has nine digits
 _PIECES = (1, 4, 16, 64, 256)  # the most that an interval is cut into, try by try
 _MOST_ENTRIES = 2e7  # of the Jacobians on a finer mesh
@@ -36,16 +38,17 @@ def ordinary_multipliers(mesh: Mesh, jacobians: Array, flow: Array | None) -> Fl
     Groups of states that do not act on each other both ways are taken apart, as rounding would join them: an absent
     species may grow by e^50 within the period, and any error with it.
     """
-    parts, trivial, imbalance = [], np.nan, 0.0
+    parts, trivial, imbalance, delicate = [], np.nan, 0.0, False
     speeds = None if flow is None else np.abs(flow).max(axis=0)
     for group in _groups(jacobians.any(axis=0).tobytes(), jacobians.shape[1]):
         # The trivial multiplier belongs to the first group that moves. The later ones are driven by it.
         driving = speeds is not None and math.isnan(trivial) and speeds[group].max() >= _AT_REST * speeds.max()
         block = jacobians if len(group) == jacobians.shape[1] else jacobians[:, group[:, None], group]
-        values, growth, miss = _of_group(mesh, block, flow[:, group] if driving and flow is not None else None)
+        values, growth, miss, touchy = _of_group(mesh, block, flow[:, group] if driving and flow is not None else None)
         parts.append(values)
+        delicate = delicate or touchy
         trivial, imbalance = growth if driving else trivial, max(imbalance, abs(miss))
-    return Floquet(np.concatenate(parts), trivial, _NOISE, imbalance)
+    return Floquet(np.concatenate(parts), trivial, _NOISE, imbalance, delicate)
 
 
 def reaches(acts: Array) -> Array:
@@ -75,11 +78,11 @@ def _liouville(mesh: Mesh, jacobians: Array) -> tuple[float, float]:
     return signs.prod(), float(mesh.weights @ (traces * np.repeat(~mesh.pulsed, mesh.degree)) + logs.sum())
 
 
-def _of_group(mesh: Mesh, jacobians: Array, flow: Array | None) -> tuple[Array, float, float]:
-    """The multipliers, the trivial one, and by how much they miss Liouville's formula."""
+def _of_group(mesh: Mesh, jacobians: Array, flow: Array | None) -> tuple[Array, float, float, bool]:
+    """The multipliers, the trivial one, by how much they miss Liouville's formula, and whether they are delicate."""
     (sign, total), n, degree = _liouville(mesh, jacobians), jacobians.shape[1], mesh.degree
     if n == 1:  # with a flow, it is a state on a circle
-        return np.array([sign * np.exp(min(total, _LARGEST_LOG))] * (flow is None), dtype=complex), 1.0, 0.0
+        return np.array([sign * np.exp(min(total, _LARGEST_LOG))] * (flow is None), dtype=complex), 1.0, 0.0, False
     fine, matrices, rates, needed = mesh, jacobians, np.empty((0, n)) if flow is None else flow, None
     for most in _PIECES:
         if most > 1:
@@ -90,7 +93,7 @@ def _of_group(mesh: Mesh, jacobians: Array, flow: Array | None) -> tuple[Array, 
             fine, (matrices, *carried) = mesh.divided(pieces, jacobians, *([] if flow is None else [flow]))
             rates = carried[0] if carried else rates
         steps = transfers(mesh.scheme.derivative[1:], fine.widths, fine.pulsed, np.ascontiguousarray(matrices))
-        logs, phases, steepest, trivial = product_eigenvalues(steps, rates[degree - 1 :: degree].copy())
+        logs, phases, steepest, overtaken, trivial = product_eigenvalues(steps, rates[degree - 1 :: degree].copy())
         if len(logs) == 1:  # in the plane the formula is the multiplier, and the trivial one is the check
             logs[0], phases[0], miss = total, sign, 0.0
             break
@@ -102,7 +105,12 @@ def _of_group(mesh: Mesh, jacobians: Array, flow: Array | None) -> tuple[Array, 
             phases[last] *= sign * np.sign(phases.prod().real) if last.sum() == 1 else 1.0
         if abs(miss) < _BALANCED or (most > 1 and flow is not None and abs(trivial - 1) > TRIVIAL_TOLERANCE):
             break
-    return np.exp(np.minimum(logs, _LARGEST_LOG)) * phases, trivial, miss
+    return (
+        np.exp(np.minimum(logs, _LARGEST_LOG)) * phases,
+        trivial,
+        miss,
+        bool((overtaken[logs > _WATCHED] > _OVERTAKEN).any()),
+    )
 
 
 def _pieces_needed(mesh: Mesh, jacobians: Array) -> Array:

@@ -21,6 +21,7 @@ from continuation.floquet import Floquet
 from continuation.logs import to_states
 from continuation.mesh import Mesh
 from continuation.multipliers import ordinary_multipliers
+from continuation.slaved import Sums
 from continuation.tolerances import TINY
 
 _EARLY = 1e-11  # of the period; more than the error of a mesh's break, and less than any other
@@ -51,13 +52,6 @@ class Forcing(NamedTuple):
     pulses: tuple[Field, ...] = ()  # for each pulse of the mesh, a field whose rates are the states after it
 
 
-class Laws(NamedTuple):
-    """Sums of states that an ODE keeps, each of which fixes one state."""
-
-    fixed: Array
-    weights: Callable[[Array], Array]  # a row for each sum, given the free parameters
-
-
 @dataclass(frozen=True, eq=False)
 class Orbit:
     field: Field
@@ -65,7 +59,7 @@ class Orbit:
     logged: Array
     sizes: Array  # the scale of each coordinate
     forcing: Forcing | None = None
-    laws: Laws | None = None  # if given, they are all that the field restrains
+    sums: Sums | None = None
 
     @property
     def forced(self) -> bool:
@@ -193,22 +187,34 @@ class Orbit:
     def floquet(self, at: Linearised) -> Floquet:
         if not math.isfinite(at.jacobians.sum()):
             raise ConvergenceError("the Jacobian is not finite")
-        found = self._multipliers(at if self.laws is None else self._on_level(at, self.laws), not self.forced)
+        found = self._multipliers(at if self.sums is None else self._on_level(at, self.sums), not self.forced)
         multipliers = found.multipliers
-        for root in self.field.artificial if self.laws is None else ():
+        for root in self.field.artificial if self.sums is None else ():
             multipliers = without(multipliers, np.exp(root * self.period(at.u)))
+        if self.sums is not None:
+            multipliers = np.append(multipliers, self._of_sums(at, self.sums))
         order = np.lexsort((-multipliers.imag, -np.abs(multipliers)))
         return found._replace(multipliers=multipliers[order])
 
-    def _on_level(self, at: Linearised, laws: Laws) -> Linearised:
-        """For the perturbations that keep the laws. A restraint would let errors leak off the level and back."""
-        weights, others = laws.weights(self.free(at.u)), np.delete(np.arange(self.field.n), laws.fixed)
+    def _of_sums(self, at: Linearised, sums: Sums) -> Array:
+        """Their multipliers, without those of the restraints."""
+        if len(sums.fixed) == len(self.field.artificial):
+            return np.empty(0)
+        point = np.append(to_states(self.values(at.u).max(axis=0), self.logged), self.free(at.u))
+        roots = sums.roots(self.field, self.field.steady_inputs(point))
+        for root in self.field.artificial:
+            roots = np.delete(roots, np.abs(roots - root).argmin())
+        return np.exp(roots * self.period(at.u))
+
+    def _on_level(self, at: Linearised, sums: Sums) -> Linearised:
+        """For the perturbations that leave the sums alone."""
+        fixed, others = sums.fixed, sums.others
         units = np.where(self.logged, to_states(self.values(at.u), self.logged) + TINY, 1.0) * self.sizes
         for first in at.mesh.degree * np.flatnonzero(at.mesh.pulsed):  # a jump acts on the state before it
             units[first : first + at.mesh.degree] = units[first - 1]
-        follow = -np.linalg.solve(weights[:, laws.fixed], weights[:, others]) * units[:, None, others]
+        follow = sums.follow * units[:, None, others]
         rows = at.jacobians[:, others]
-        jacobians = rows[:, :, others] + (rows[:, :, laws.fixed] / units[:, None, laws.fixed]) @ follow
+        jacobians = rows[:, :, others] + (rows[:, :, fixed] / units[:, None, fixed]) @ follow
         return at._replace(jacobians=jacobians, rates=at.rates[:, others])
 
     def multipliers_within(self, at: Linearised, kept: Array) -> Array:

@@ -28,6 +28,7 @@ class Product(NamedTuple):
     logs: Array  # of the eigenvalues' moduli, largest first
     phases: Array  # the eigenvalues over their moduli
     steepest: Array  # for each, the log of the least factor by which one matrix scales its mode
+    overtaken: Array  # for each, the most e-folds by which the next mode gains on it for a while
     along: float  # the growth of the direction that was taken out
 
 
@@ -38,7 +39,7 @@ def product_eigenvalues(matrices: Array, directions: Array) -> Product:
     family is taken out, so that its eigenvalue cannot blur a neighbour.
     """
     m = matrices.shape[1] - bool(len(directions))
-    rotation, triangle, rows = np.zeros((m, m)), np.zeros((m, m)), np.zeros((4, m + 1))
+    rotation, triangle, rows = np.zeros((m, m)), np.zeros((m, m)), np.zeros((6, m + 1))
     along = _iterate(matrices, directions, rotation, triangle, rows)
     scales, logs, steepest = rows[:3, :m]
     if not math.isfinite(rotation.sum() + triangle.sum()):
@@ -55,7 +56,7 @@ def product_eigenvalues(matrices: Array, directions: Array) -> Product:
             values = values[np.argsort(-np.abs(values), kind="stable")]
             moduli = np.abs(values) + TINY
             logs[part], phases[part] = np.log(moduli) + top, values / moduli
-    return Product(logs, phases, steepest, along)
+    return Product(logs, phases, steepest, rows[4, :m], along)
 
 
 @nested_kernel
@@ -114,7 +115,8 @@ def _split(rotation: Array, diagonal: Array, cuts: Array) -> bool:
 @kernel
 def _iterate(matrices: Array, directions: Array, rotation: Array, triangle: Array, rows: Array) -> float:
     """Fill the rotation, the triangular product, and as `rows` the logs of its scales, of its diagonal and of the
-    least factor in each entry of that, and the marks of the blocks. Returns the growth of `directions`."""
+    least factor in each entry of that, the marks of the blocks, and the most and the present gain of
+    the next entry on each. Returns the growth of `directions`."""
     count, n, m = len(matrices), matrices.shape[1], len(rotation)
     skip, scales, diagonal, steepest, cuts = n - m, rows[0], rows[1], rows[2], rows[3]
     basis, start, work = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, 2 * n))  # a basis is held in rows
@@ -147,6 +149,9 @@ def _iterate(matrices: Array, directions: Array, rotation: Array, triangle: Arra
         for a in range(m):
             factor = math.log(work[skip + a, skip + a] + TINY)
             diagonal[a], steepest[a] = diagonal[a] + factor, min(steepest[a], factor)
+            if a and step >= count:
+                rows[5, a] = max(0.0, rows[5, a] + factor - math.log(work[skip + a - 1, skip + a - 1] + TINY))
+                rows[4, a - 1] = max(rows[4, a - 1], rows[5, a])
         if j == count - 1 and step >= 0:
             for a in range(m):
                 for b in range(m):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -35,6 +36,7 @@ from continuation.system import Ending, Node, first_node
 from continuation.tolerances import SAME_POINT, ZERO_STATE
 
 PERIOD_GROWTH = 50  # the default max_period, as a multiple of the starting period
+_BEYOND = 30  # times that; where no homoclinic orbit explains it, the branch is tried this far
 _HOPF_KINDS = (Kind.HOPF, Kind.GENERALIZED_HOPF)
 _STANDS_STILL = 1e-7  # of the range; the follower's tolerance
 _ENTERS = 1e-8  # of the null vector's size; above the error of the bordered solve
@@ -51,7 +53,8 @@ def continue_cycles(start: SpecialPoint | Cycle, vary: Ranges, max_period: float
     """The branch of cycles that leaves a Hopf point, a period doubling or a cycle branch point, or runs through
     a cycle.
 
-    It ends on a bound, at another Hopf point, or at `max_period`, by default 50 times the first period.
+    It ends on a bound, at another Hopf point, or at `max_period`, by default 50 times the first period
+    unless the period soon falls again.
     """
     require(start, (SpecialPoint, Cycle), "a Hopf point, a bifurcation of cycles, or a Cycle")
     if isinstance(start, SpecialPoint) and start.cycle is None and start.kind not in _HOPF_KINDS:
@@ -86,21 +89,44 @@ def cycle_branch(start: SpecialPoint | Cycle, vary: Vary, max_period: float | No
         rows = CycleList(
             follow_both_ways(system.renew(first_node(system, u)), most_steps(start.model)), start.model, vary
         )
+    longest = max_period
     for end in (0, -1):
-        ending = rows.ends[end]
-        if ending.kind is CycleEnd.AT_HOPF:
-            close_at_hopf(rows, end)
-        elif ending.kind is CycleEnd.HALVED:
-            close_at_doubling(rows, end)
-        elif ending.kind is End.STALLED and _is_homoclinic(rows.cycles[:: -1 if end else 1], vary):
-            rows.ends[end] = Ending(CycleEnd.HOMOCLINIC)
-        elif ending.kind is End.BOUND and ending.name == PERIOD:
-            rows.ends[end] = Ending(CycleEnd.MAX_PERIOD, value=max_period)
-        elif ending.kind is End.ZERO:
-            close_on_face(rows, end)
-        if rows.ends[end].kind in (CycleEnd.MAX_PERIOD, CycleEnd.HOMOCLINIC) or not rows.ends[end].complete:
-            close_at_homoclinic(rows, end, trim=systems is CycleSystem)
-    return rows.branch(CYCLES, max_period)
+        _close(rows, end, max_period, trim=systems is CycleSystem)
+        unexplained = rows.ends[end].kind is CycleEnd.MAX_PERIOD and systems is CycleSystem
+        if unexplained and _comes_back(rows, end, _BEYOND * max_period):
+            longest = _BEYOND * max_period
+    return rows.branch(CYCLES, longest)
+
+
+def _close(rows: CycleList, end: int, max_period: float, trim: bool) -> None:
+    """Name this end, and solve for the point that it is."""
+    ending = rows.ends[end]
+    if ending.kind is CycleEnd.AT_HOPF:
+        close_at_hopf(rows, end)
+    elif ending.kind is CycleEnd.HALVED:
+        close_at_doubling(rows, end)
+    elif ending.kind is End.STALLED and _is_homoclinic(rows.cycles[:: -1 if end else 1], rows.vary):
+        rows.ends[end] = Ending(CycleEnd.HOMOCLINIC)
+    elif ending.kind is End.BOUND and ending.name == PERIOD:
+        rows.ends[end] = Ending(CycleEnd.MAX_PERIOD, value=max_period)
+    elif ending.kind is End.ZERO:
+        close_on_face(rows, end)
+    if rows.ends[end].kind in (CycleEnd.MAX_PERIOD, CycleEnd.HOMOCLINIC) or not rows.ends[end].complete:
+        close_at_homoclinic(rows, end, trim)
+
+
+def _comes_back(rows: CycleList, end: int, max_period: float) -> bool:
+    """Look beyond the default limit: on a canard the period may soar and fall again. Keep only what ends otherwise."""
+    node = rows.outermost[end]
+    system = copy.copy(node.system)
+    system.limits = (*system.limits[:-1], system.limits[-1]._replace(high=max_period))
+    path = follow(node.moved_to(system), most_steps(rows.model) // 4)
+    (ending,) = path.ends
+    if not ending.complete or ending.name == PERIOD:
+        return False
+    rows.join(end, CycleList(path, rows.model, rows.vary), skipped=1)
+    _close(rows, end, max_period, trim=True)
+    return True
 
 
 def _is_homoclinic(cycles: Sequence[Cycle], vary: Vary) -> bool:
@@ -162,10 +188,7 @@ def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Vary, nodes: Sequence[N
     rows = halves[0]
     rows.extend(0, cycle, None)
     for other in halves[1:]:
-        points = dict(other.points)
-        for row, extra in enumerate(other.cycles):
-            rows.extend(0, extra, points.get(row))
-        rows.ends[0], rows.notes = other.ends[-1], rows.notes + other.notes
+        rows.join(0, other)
     return rows
 
 

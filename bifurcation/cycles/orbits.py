@@ -16,7 +16,6 @@ from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.cycles.timing import emptied, forcing_of, pulse_fields, turns_of
 from bifurcation.language.names import Names
 from bifurcation.model.compiled import exact_field, field_of
-from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model, moved, state_names
 from bifurcation.model.sizes import invariant_zeros, sizes_at
 from bifurcation.model.vary import Vary
@@ -30,8 +29,9 @@ from continuation.floquet import Floquet
 from continuation.follower import Path
 from continuation.logs import to_states
 from continuation.mesh import DEGREE, Mesh
-from continuation.orbit import Forcing, Laws, Orbit
+from continuation.orbit import Forcing, Orbit
 from continuation.scales import Ruler
+from continuation.slaved import slaved_sums
 from continuation.system import Event, Limit, Node
 from continuation.tolerances import TINY
 
@@ -57,10 +57,13 @@ def cycle_system(
         values = values if np.array_equal(mesh.edges, broken.edges) else mesh.interpolate(values, broken.times)
         mesh, plain = broken, logged & emptied(model, vary, to_states(values.max(axis=0), logged) + TINY)
         values, logged = to_states(values, plain), logged & ~plain
-    orbit = replace(orbit_of(model, field, mesh, logged, forcing), laws=None if field.delayed else _laws(model, vary))
+    orbit = orbit_of(model, field, mesh, logged, forcing)
     u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
     largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), TINY * logged)
     sizes = sizes_at(model, field, largest, vary)
+    if not field.delayed:
+        sums = slaved_sums(field, list(set(forcing.pulses if forcing else ())), sizes, period)
+        orbit = replace(orbit, sums=sums if sums and len(sums.fixed) >= len(field.artificial) else None)
     ruler = Ruler.of(largest, sizes, field.positive, list(vary.values()))
     limits = [*vary.limits, Limit(-orbit.extra, 0.0, np.inf if forcing else max_period, PERIOD)]
     system = kind(orbit, u, ruler, limits, state_names(model), absent_states(model, vary, largest, sizes))
@@ -74,25 +77,6 @@ def orbit_of(model: Model, field: Field, mesh: Mesh, logged: Array, forcing: For
     from delay.orbit import DelayOrbit  # which loads SciPy's sparse solvers
 
     return DelayOrbit(field, mesh, logged, np.ones(field.n), forcing, varying=model.structure.state_dependent)
-
-
-def _laws(model: Model, vary: Vary) -> Laws | None:
-    """The totals, and the counters, which are held too."""
-    laws, counters = invariants_of(model, list(vary))
-    fixed = np.array([*(law.pivot for law in laws), *np.flatnonzero(counters)], dtype=int)
-    if not len(fixed):
-        return None
-    places = [(row, state) for row, law in enumerate(laws) for state in law.weights]
-    nodes = [node for law in laws for node in law.weights.values()]
-
-    def weights(free: Array) -> Array:
-        rows, parameters = np.eye(len(counters))[fixed], model.numeric.values.copy()
-        parameters[model.numeric.indices(list(vary))] = free
-        for place, value in zip(places, model.structure.evaluate(nodes, parameters), strict=True):
-            rows[place] = value
-        return rows
-
-    return Laws(fixed, weights)
 
 
 def absent_states(model: Model, vary: Vary, x: Array, sizes: Array) -> Array:
@@ -192,6 +176,13 @@ class CycleList:
             (row, cycle_point(event, self.cycles[row], list(vary))) for row, event in zip(rows, events, strict=True)
         ]
         self.ends, self.notes = list(path.ends), remarks(path, vary)
+        self.outermost = [path.nodes[0].reversed(), path.nodes[-1]]  # each heading away from the branch
+
+    def join(self, end: int, other: CycleList, skipped: int = 0) -> None:
+        """Add the rows of `other`, which leads away from this end, but for the first `skipped`."""
+        for row, cycle in list(enumerate(other.cycles))[skipped:]:
+            self.extend(end, cycle, dict(other.points).get(row))
+        self.ends[end], self.outermost[end], self.notes = other.ends[-1], other.outermost[-1], self.notes + other.notes
 
     def extend(self, end: int, cycle: Cycle, point: SpecialPoint | None) -> None:
         """Add a row before the first (`end` 0) or after the last (`end` -1)."""

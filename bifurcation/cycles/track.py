@@ -10,7 +10,9 @@ from bifurcation.cycles.cycle import Cycle
 from bifurcation.cycles.orbits import absent_states, cycle_of, cycle_system
 from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.cycles.timing import emptied, forcing_of, turns_of
-from bifurcation.dynamics.simulation import run
+from bifurcation.dynamics.simulation import prepare
+from bifurcation.dynamics.simulator import Phase, Simulator
+from bifurcation.dynamics.starts import Start, default_past
 from bifurcation.errors import ConvergenceError
 from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
@@ -39,12 +41,17 @@ _NO_LONGER_THERE = 1e-6  # of its largest value; the same for a state that is no
 
 
 def sampled(model: Model, x: Array, times: Array) -> Run:
-    """A rough simulation from the constant past `x`, with the counters held where a cycle has them."""
-    result = run([(float(times[0]), model)], x, lambda time: x, times, _TOLERANCE, [])
-    counters = invariants_of(model).counters
-    if not counters.any():
-        return result
-    return Run(np.where(counters, model.numeric.state_vector(), result.coordinates), result.logged & ~counters)
+    """A rough simulation from `x`, with positive states in logs, and the counters held where a cycle has them."""
+    (laws, counters), n = invariants_of(model), len(x)
+    phases, start = [Phase(float(times[0]), model)], Start(x, default_past(model, x))
+    if any(law.transits for law in laws):  # a fixed period needs a past that fits its start
+        phases, start = prepare(model, times, initial=dict(zip(model.states, x.tolist(), strict=False)))
+    found = Simulator(phases[0].model, _TOLERANCE).run(phases, start, times)[0]
+    coordinates, logged = found.coordinates[:, :n], found.logged[:, :n] & ~counters
+    if counters.any():
+        coordinates = np.where(counters, model.numeric.state_vector(), coordinates)
+    plain = model.structure.positive & ~logged & ~counters & (coordinates > 0)
+    return Run(to_coordinates(coordinates, plain), logged | plain)
 
 
 def in_coordinates(result: Run, logged: Array) -> Array:

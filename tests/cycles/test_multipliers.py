@@ -142,3 +142,18 @@ def test_a_change_of_stability_with_no_point_is_noted(rotating):
     branch = bf.continue_cycles(bf.find_cycle(model), {"a": (-0.3, -0.05)})
     assert not unexplained_changes(branch.cycles, branch.point_rows.tolist(), "a")
     assert "no special point" in unexplained_changes(branch.cycles, [], "a")[0]
+
+
+def test_a_population_that_relaxes_by_itself_has_its_exact_multiplier():
+    """N' = 0.002 (1 - N). In logs, a mesh would leak into N, and a canard would amplify that."""
+    model = bf.Model(
+        equations={"S": "0.002*(1 - S) - new + 0.001*R", "I": "new - 1.002*I", "R": "I - 0.003*R"},
+        definitions={"new": "b*S*I*(1 + 300*I)"},
+        parameters={"b": 1.5},
+        positive=["S", "I", "R"],
+        initial={"S": 0.2, "I": 0.002, "R": 0.798},
+    )
+    cycle = bf.find_cycle(model)
+    assert cycle.reliable and np.isclose(cycle.multipliers, np.exp(-0.002 * cycle.period), rtol=1e-12, atol=0).any()
+    trace = integral(cycle, "b*S*(1 + 600*I) - b*I*(1 + 300*I) - 1.007")
+    assert np.log(cycle.multipliers.real).sum() == pytest.approx(trace, rel=1e-5)

@@ -133,8 +133,26 @@ class CollocationSystem(MultiplierSystem):
 
     def floquet_of(self, node: Node) -> Floquet:
         if node.known.floquet is None:
-            node.known.floquet = self.floquet(node.u)
+            found = self.floquet(node.u)
+            node.known.floquet = self._confirmed(node, found) if found.delicate and not found.doubt else found
         return node.known.floquet
+
+    def directions(self, node: Node) -> list[Array]:
+        """Those in which the cycles can vary."""
+        return [node.tangent] * len(self.parameters)
+
+    def _confirmed(self, node: Node, found: Floquet) -> Floquet:
+        """`found`, with how far it is from the multipliers of the same cycle on a mesh twice as fine."""
+        orbit = self.orbit
+        mesh = orbit.mesh.divided(np.where(orbit.mesh.pulsed, 1, 2))[0]
+        u = orbit.transfer(node.u, mesh)
+        system = self._carried(mesh, u)
+        rows = [orbit.transfer(direction, mesh) * system.metric for direction in self.directions(node)]
+        for _ in range(2):
+            u = u + system.bordered(u, rows)[0][0]
+        finer = system.floquet(u).multipliers
+        gaps = np.abs(found.multipliers[:, None] - finer).min(axis=1)
+        return found._replace(drift=float((gaps / np.maximum(np.abs(found.multipliers), 1.0)).max()))
 
     def errors(self, node: Node) -> Array:
         """Each interval's estimated relative error."""

@@ -90,6 +90,9 @@ class CycleCurveSystem(CycleSystem):
         system.across = across / system.norm(across)
         return renewed
 
+    def directions(self, node: Node) -> list[Array]:
+        return [node.tangent, self.across]
+
     def _carried(self, mesh: Mesh, u: Array) -> Self:
         return super()._carried(mesh, u).defining(self.kind, self.orbit.transfer(self.across, mesh))
 
