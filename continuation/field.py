@@ -9,7 +9,7 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +18,11 @@ from continuation.arrays import Array
 from continuation.logs import exponentiate
 from continuation.native import call, inner_kernel, kernel, nested_kernel
 
-MODEL_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+MODEL_FUNCTION = ctypes.CFUNCTYPE(None, *[ctypes.POINTER(ctypes.c_double)] * 2)
 LARGE = 150  # states; beyond it, factors and a few roots are cheaper than inverses and whole spectra
 SPARSE = 0.06  # of a Jacobian's entries
+_function_at = lru_cache(maxsize=64)(MODEL_FUNCTION)
+_pointer: Callable[[Any], Any] = ctypes.c_double.from_buffer
 
 
 class Entries(NamedTuple):
@@ -109,7 +111,7 @@ class Field:
     def evaluate(self, z: Array) -> Array:
         """The outputs at one contiguous row of inputs, then the entries of their Jacobian."""
         buffer = np.empty(self.code.outputs + len(self.code.rows))
-        MODEL_FUNCTION(self.code.address)(z.ctypes.data, buffer.ctypes.data)
+        _function_at(self.code.address)(_pointer(z), _pointer(buffer))
         return buffer
 
     def matrix_of(self, values: Array) -> Any:

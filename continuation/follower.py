@@ -38,6 +38,15 @@ class Path(Generic[S]):
     events: list[Event[S]] = field(default_factory=list)
     ends: tuple[Ending, ...] = ()
 
+    def growth(self) -> tuple[Array, Array, Array]:
+        """For each node: the largest real part of an exponent, whether it is stable, and how many exponents grow."""
+        spectra = [node.spectrum for node in self.nodes]
+        parts = np.full((len(spectra), max(len(spectrum.values) for spectrum in spectra)), -np.inf)
+        for row, spectrum in zip(parts, spectra, strict=True):
+            row[: len(spectrum.values)] = spectrum.values.real
+        largest = parts.max(axis=1, initial=-np.inf)
+        return largest, largest < [-spectrum.noise for spectrum in spectra], (parts > 0).sum(axis=1)
+
     @property
     def ends_on_point(self) -> bool:
         return bool(self.events and self.events[-1].kind and self.events[-1].node.u is self.nodes[-1].u)
@@ -84,13 +93,15 @@ def follow(start: Node[S], max_steps: int = MAX_STEPS) -> Path[S]:
 
 
 def _run(path: Path, node: Node, max_steps: int) -> Ending:
-    length, trouble = FIRST_STEP, ""
+    length, trouble, stretches = FIRST_STEP, "", node.system.stretches(node)
     while len(path.nodes) < max_steps:
         if (limit := _limit_ahead(node, 0.0)) is not None:
             return node.system.ending(node) or _at_limit(node, limit)
-        stretch, length = node.system.stretch(node, length, path.nodes[0], max_steps - len(path.nodes) - 1)
-        path.nodes += stretch
-        node = stretch[-1] if stretch else node
+        if stretches and length > WATCH_STEP and not node.known.blurred:
+            with contextlib.suppress(ConvergenceError):
+                stretch, length = stretches(node, length, max_steps - len(path.nodes) - 1)
+                path.nodes += stretch
+                node = stretch[-1] if stretch else node
         length = min(length, LARGEST_STEP, node.system.largest_step(node))
         if length < SMALLEST_STEP:
             rescued = _rescue(path, node)

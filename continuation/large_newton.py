@@ -19,7 +19,7 @@ def newton(field: Field, task: steady.Problem, x: Array, method: int, avoided: A
     coupling, weights = (rows != columns) & moving[rows] & moving[columns], np.ones(len(moving))
     matrix, raised = np.empty((n, 2)), list[BaseException]()
 
-    def solve(*_: int) -> None:
+    def solve(*_: object) -> None:
         try:
             weights[:n] = task.weights
             values = np.where(coupling, task.buffer[sources] * weights[columns], 0.0)

@@ -23,6 +23,11 @@ _LAST_DIGIT = 2e-16  # of a position near one
 _OFF_END = 1e-3  # of the interval; the first trial keeps clear of its ends
 
 
+def hermite(start: Array, chord: Array, length: float | Array, first: Array, last: Array, s: float | Array) -> Array:
+    """The cubic with the unit tangents `first` and `last` at the ends of a chord."""
+    return start + s * s * (3 - 2 * s) * chord + s * (1 - s) * length * ((1 - s) * first - s * last)
+
+
 class Segment(Generic[S]):
     """Positions s run from 0 at `a` to 1 at `b`.
 
@@ -37,9 +42,7 @@ class Segment(Generic[S]):
         self._nodes = {0.0: a, 1.0: b}
 
     def guess(self, s: float | Array) -> Array:
-        """Cubic Hermite interpolation."""
-        ends = (1 - s) * self.a.tangent - s * self.b.tangent
-        return self.a.u + s * s * (3 - 2 * s) * self.chord + s * (1 - s) * self.length * ends
+        return hermite(self.a.u, self.chord, self.length, self.a.tangent, self.b.tangent, s)
 
     def node(self, s: float) -> Node[S]:
         if s not in self._nodes:

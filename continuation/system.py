@@ -6,7 +6,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -69,6 +69,11 @@ class Ending(NamedTuple):
     @property
     def reason(self) -> Message:
         return self.kind.text(name=self.name, value=self.value)
+
+
+class Stretches(Protocol):
+    def __call__(self, node: Node, length: float, most: int) -> tuple[list[Node], float]:
+        """The renewed nodes of up to `most` uneventful steps from `node`, and the length of the step to try next."""
 
 
 class System(ABC):
@@ -142,12 +147,9 @@ class System(ABC):
         """The special point that `node` is, given that the path ends there."""
         return None
 
-    def stretch(self, node: Node, length: float, start: Node, most: int) -> tuple[list[Node[Self]], float]:
-        """Up to `most` uneventful steps from `node` on the path from `start`, if compiled code can take them.
-
-        Returns their nodes, renewed, and the length of the step to try next.
-        """
-        return [], length
+    def stretches(self, start: Node) -> Stretches | None:
+        """What takes the uneventful steps of the path from `start` in compiled code, if anything can."""
+        return None
 
     def norm(self, v: Array) -> float:
         return math.sqrt((v * v) @ self.metric)

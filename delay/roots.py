@@ -21,7 +21,7 @@ ROOT_NOISE = 1e-12  # of the fastest rate; a real part below it is zero
 _COMFORTABLE = 120  # leading_roots moves its line towards the axis when it would find more than this
 _BUDGET = 25 * MAX_ROOTS
 _WINDOW = 41.3  # height of one window of the spectrum, times the longest delay
-_NO_ROOTS = np.empty(0, dtype=complex)
+NO_ROOTS = np.empty(0, dtype=complex)
 ARTIFICIAL = 1e-3  # relative; such a root may be multiple, and then is only this sharp
 _SHORT_DELAY = 1e-2  # times the fastest rate; below it, a first-order expansion gives the slow roots
 _NUDGES = (1e-7, 1e-4)  # relative; off a simple root that lies on the line, then off a multiple one
@@ -57,10 +57,11 @@ def roots_right_of(system: Characteristic, line: float) -> Array:
     return rightmost_first(roots[roots.real > line])
 
 
-def leading_roots(system: Characteristic, at_least: int = 1, needed: int = 1) -> Array:
+def leading_roots(system: Characteristic, at_least: int = 1, needed: int = 1, nearby: Array = NO_ROOTS) -> Array:
     """Every root right of some line in the left half-plane that leaves `at_least` of them, rightmost first.
 
     Where the next ones are out of reach, or are only those of a kernel's sum, `needed` ones will do.
+    `nearby` are the roots of a similar system, which may spare the search but not the count.
     """
     plain, system = _factored(system)
     if not len(system.delays):
@@ -88,7 +89,7 @@ def leading_roots(system: Characteristic, at_least: int = 1, needed: int = 1) ->
     found = best or few
     if found is None:
         raise ConvergenceError(f"more than {MAX_ROOTS} roots, the limit, lie at or beyond the imaginary axis")
-    return rightmost_first(np.concatenate([plain[plain.real > found.line], found.roots()]))
+    return rightmost_first(np.concatenate([plain[plain.real > found.line], found.roots(nearby)]))
 
 
 def without_artificial(roots: Array, field: Field) -> Array:
@@ -100,8 +101,9 @@ def without_artificial(roots: Array, field: Field) -> Array:
     return roots
 
 
-def spectrum_of(field: Field, system: Characteristic, at_least: int = 1) -> Spectrum:
-    roots = leading_roots(system, at_least + len(field.artificial), min(at_least, _MOST_NEEDED) + len(field.artificial))
+def spectrum_of(field: Field, system: Characteristic, at_least: int = 1, nearby: Array = NO_ROOTS) -> Spectrum:
+    held = len(field.artificial)
+    roots = leading_roots(system, at_least + held, min(at_least, _MOST_NEEDED) + held, nearby)
     fastest = max(np.abs(roots).max(initial=0.0), np.abs(system.current.diagonal()).max())
     if field.discrete:
         return Spectrum(exponents_of(without_artificial(roots, field)), ROOT_NOISE * max(fastest, 1.0))
@@ -154,24 +156,31 @@ class _Census:
             self.line = line - nudge * (abs(line) + 0.1 / self.longest)
             self.bound = determinant.balance(system, self.line, 12)
             self.count, self.reach = determinant.count_right_of(
-                system, self.line, self.bound, _NO_ROOTS, _BUDGET, self.work
+                system, self.line, self.bound, NO_ROOTS, _BUDGET, self.work
             )
             if self.count != determinant.UNCOUNTED or self.reach * self.longest > MAX_ROOTS:
                 break
 
-    def roots(self) -> Array:
+    def roots(self, nearby: Array = NO_ROOTS) -> Array:
         if self.count == 0:
-            return _NO_ROOTS
+            return NO_ROOTS
         rate = determinant.balance(self.system, 0.0, 12)
         unit = min(rate, 1 / self.longest)
+        if len(nearby) >= self.count:
+            roots = self._counted(next(distinct_roots(self.system, nearby[nearby.imag >= 0], unit)))
+            if len(roots) == self.count:
+                return roots
         for extra in (0, 8, 24, 60):
             guesses = np.concatenate(list(self._estimates(extra, rate)))
-            for upper in distinct_roots(self.system, guesses, unit):
-                upper = upper[upper.real > self.line]
-                roots = np.concatenate([upper, upper[upper.imag > 0].conj()])
+            for roots in map(self._counted, distinct_roots(self.system, guesses, unit)):
                 if len(roots) == self.count:
                     return roots
         raise ConvergenceError(f"{self.count} roots lie right of {self.line:.6g}, but {len(roots)} could be resolved")
+
+    def _counted(self, upper: Array) -> Array:
+        """Those right of the line, with their conjugates."""
+        upper = upper[upper.real > self.line]
+        return np.concatenate([upper, upper[upper.imag > 0].conj()])
 
     def _estimates(self, extra: int, rate: float) -> Iterator[Array]:
         """From strips of equal height up the line, so that cost grows with the number of roots and not its cube."""

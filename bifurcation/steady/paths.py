@@ -57,9 +57,9 @@ def steady_branch(path: Path[SteadySystem]) -> Branch:
     model, vary, n = system.model, system.vary, system.n
     rows = np.array([node.u for node in path.nodes])
     events, point_rows = special_events(path)
-    stable = np.array([node.spectrum.stable for node in path.nodes])
+    abscissa, stable, _ = path.growth()
     stable[point_rows] = False
-    numbers = {"abscissa": np.array([node.spectrum.values.real.max(initial=-np.inf) for node in path.nodes])}
+    numbers = {"abscissa": abscissa}
     if isinstance(system, HopfSystem):
         lyapunov = np.array([cast(HopfSystem, node.system).lyapunov(node) for node in path.nodes])
         for event, row in zip(events, point_rows, strict=True):

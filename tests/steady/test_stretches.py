@@ -63,14 +63,14 @@ WORKS = {
 
 @pytest.mark.parametrize("name", WORKS)
 def test_compiled_and_plain_steps_agree(name, monkeypatch):
-    taken, stretch = [], base.steady_stretch
+    taken, stretch = [], base.SteadyStretches.__call__
 
     def counted(*arguments):
         nodes, length = stretch(*arguments)
         taken.extend(node.u for node in nodes)
         return nodes, length
 
-    monkeypatch.setattr(base, "steady_stretch", counted)
+    monkeypatch.setattr(base.SteadyStretches, "__call__", counted)
     compiled = WORKS[name]()
     last = list(compiled.vary)[-1]
     assert np.isin(compiled[last], [u[-1] for u in taken]).mean() > 0.5

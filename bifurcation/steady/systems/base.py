@@ -5,7 +5,6 @@ Their unknowns are the states, then `auxiliary` unknowns of their own, then the 
 
 from __future__ import annotations
 
-import contextlib
 import copy
 from typing import Any, Self
 
@@ -15,21 +14,19 @@ from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model, moved, state_names
 from bifurcation.model.sizes import invariant_zeros, sizes_at
 from bifurcation.model.vary import Ranges, Vary
-from bifurcation.steady.systems.stretches import can_compile, steady_stretch
+from bifurcation.steady.systems.stretches import SteadyStretches, can_compile
 from continuation.arrays import Array
 from continuation.dense import solve_bordered
-from continuation.errors import ConvergenceError
 from continuation.factors import solve_large_bordered
 from continuation.outcomes import End, Outcome
-from continuation.rules import WATCH_STEP
 from continuation.scales import Ruler
-from continuation.system import Ending, Event, Node, Spectrum, Step, System
+from continuation.system import Ending, Event, Node, Spectrum, Step, Stretches, System
 from continuation.tolerances import TINY, ZERO_STATE
 from delay.characteristic import Characteristic
 from delay.large_expansion import LargeExpansion
 from delay.leading import LeadingRoots, moved_eigenvalues
 from delay.normal_form import Expansion
-from delay.roots import moved_roots, spectrum_of
+from delay.roots import NO_ROOTS, moved_roots, spectrum_of
 
 _ON_ZERO = 1e-6  # of a state's size; a branch can meet zero at a singular point, located only this well
 _ON_BOUND = 1e-8  # of a state's size; a bound is met at a regular point
@@ -75,6 +72,7 @@ class SteadySystem(System):
             *(Ending(End.ZERO, name) for name in model.structure.guards),
         )
         self._leading = LeadingRoots()
+        self._latest = [NO_ROOTS]  # the roots last found on this path, shared by all copies of the system
         self.centre(u)
 
     @classmethod
@@ -91,13 +89,10 @@ class SteadySystem(System):
         vars(twin).update(vars(self))
         return twin
 
-    def stretch(self, node: Node, length: float, start: Node, most: int) -> tuple[list[Node[Self]], float]:
+    def stretches(self, start: Node) -> Stretches | None:
         # A subclass has equations of its own, unless it says otherwise.
-        compiled = vars(type(self)).get("compiled") and can_compile(self.field, len(node.u))
-        if compiled and length > WATCH_STEP and not (self.stops or node.known.blurred):
-            with contextlib.suppress(ConvergenceError):
-                return steady_stretch(node, length, start, most, getattr(self, "kind", None))
-        return [], length
+        compiled = vars(type(self)).get("compiled") and not self.stops and can_compile(self.field, len(start.u))
+        return SteadyStretches(start, getattr(self, "kind", None)) if compiled else None
 
     def centre(self, u: Array) -> None:
         """Adapt the scales to `u`."""
@@ -152,7 +147,9 @@ class SteadySystem(System):
         """The leading roots, with any that the system holds on the axis."""
         if self.field.large:
             return self._leading.spectrum(self.field, self._matrix(u), self.sizes)
-        return spectrum_of(self.field, self.characteristic(u), at_least)
+        spectrum = spectrum_of(self.field, self.characteristic(u), at_least, self._latest[0])
+        self._latest[0] = spectrum.values
+        return spectrum
 
     def _matrix(self, u: Array) -> Any:
         return self.field.steady_matrix(self.point(u))[1][:, : self.n]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -41,17 +40,28 @@ def can_compile(field: Field, unknowns: int) -> bool:
     return fits and not (field.delayed or field.piecewise or field.discrete)
 
 
-def steady_stretch(node: Node, length: float, start: Node, most: int, kind: str | None) -> tuple[list[Node], float]:
-    """`System.stretch` for equilibria, or for the curve of a `kind` of their bifurcations."""
-    works, nodes = _work(node, start, kind), list[Node]()
-    while (wanted := min(most - len(nodes), _STEPS_AT_ONCE)) > 0:
-        table = np.empty(1 + wanted + SPARE_NODES, STEADY_NODE)
-        table[:1] = _record(nodes[-1] if nodes else node)
-        taken, length = glide(works, table, table.view(np.int64).reshape(len(table), -1), length)
-        nodes += _nodes(table[1 : taken + 1], node) if taken else []
-        if taken < wanted:
-            break
-    return nodes, length
+class SteadyStretches:
+    """For the path of equilibria from `start`, or for the curve of a `kind` of their bifurcations."""
+
+    def __init__(self, start: Node, kind: str | None) -> None:
+        self.start, self.kind = start, kind
+
+    @cached_property
+    def works(self) -> Array:
+        return _work(self.start, self.kind)
+
+    def __call__(self, node: Node, length: float, most: int) -> tuple[list[Node], float]:
+        nodes: list[Node] = []
+        self.works["roots"] = len(node.spectrum.values)
+        while (wanted := min(most - len(nodes), _STEPS_AT_ONCE)) > 0:
+            table = np.empty(1 + wanted + SPARE_NODES, STEADY_NODE)
+            words = table.view(np.int64).reshape(len(table), -1)
+            words[0] = _record(nodes[-1] if nodes else node).view(np.int64)
+            taken, length = glide(self.works, table, words, length)
+            nodes += _nodes(table[1 : taken + 1], node) if taken else []
+            if taken < wanted:
+                break
+        return nodes, length
 
 
 @cache
@@ -75,7 +85,7 @@ def _filled(kind: np.dtype, values: dict[str, Any]) -> Array:
     return records
 
 
-def _work(node: Node, start: Node, kind: str | None) -> Array:
+def _work(node: Node, kind: str | None) -> Array:
     system = node.system
     field, ruler, n, m = system.field, system.ruler, system.n, len(node.u)
     code, z = field.code, field.steady_inputs(system.point(node.u))
@@ -90,9 +100,9 @@ def _work(node: Node, start: Node, kind: str | None) -> Array:
     sources = np.flatnonzero(columns >= 0)
     values = {
         **{"system": _address(steady_system), "rates": code.address, "dgeev": _dgeev()},
-        **{"unknowns": m, "roots": len(node.spectrum.values), "tests": len(node.tests), "parameters": len(field.free)},
+        **{"unknowns": m, "tests": len(node.tests), "parameters": len(field.free)},
         **{"n": n, "auxiliary": system.auxiliary, "size": len(z), "outputs": code.outputs, "entries": len(sources)},
-        **{"low": low, "high": high, "origin": start.u, "pinned": pinned, "noise_ceiling": system.noise_ceiling},
+        **{"low": low, "high": high, "origin": node.u, "pinned": pinned, "noise_ceiling": system.noise_ceiling},
         **{"sources": code.outputs + sources, "rows": code.rows[sources], "columns": columns[sources]},
         **{"active": field.active, "inputs": z, "artificial": field.artificial, "artificials": len(field.artificial)},
         **{"floor": floor, "ceiling": ceiling, "escape": ruler.escape, "memory": ruler.memory, "weight": system.weight},
@@ -137,7 +147,7 @@ def _nodes(table: Array, first: Node) -> list[Node]:
     for k, (sign, log_size, iterations, noise, rate, highest, lyapunov) in enumerate(
         zip(*(table[name].tolist() for name in numbers), strict=True)
     ):
-        system = copy.copy(old)
+        system = old.__copy__()
         system.scale, system.metric, system.sizes = scale[k], metric[k], scale[k, :n]
         system.ruler = old.ruler.with_floors(floors[k])
         known = Known(Spectrum(roots[k], noise), slopes[k], {}, bend=bend[k])
