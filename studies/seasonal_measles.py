@@ -51,13 +51,13 @@ def endemic(diagram: bf.Diagram) -> list[bf.Branch]:
 
 def compute() -> dict[str, Any]:
     model = measles()
-    orbits, diagram = bf.orbit_diagram(model, RATES, values=341), bf.diagram(model, RATES, subharmonics=LONGEST)
+    orbits, diagram = bf.orbit_diagram(model, RATES, values=171), bf.diagram(model, RATES, subharmonics=LONGEST)
     branches = endemic(diagram)
     doublings = miss([p for p in diagram.points if p.kind == "period_doubling" and p.period == 1], -1)
     folds = miss([p for p in diagram.points if p.kind == "cycle_fold" and p.period in (3, 4)], 1)
     gap = max(
         float(np.abs(orbits["I"][row][:, None] / each_new_year(cycle) - 1).min(axis=0).max())
-        for row in range(0, len(orbits.parameter_values), 20)
+        for row in range(0, len(orbits.parameter_values), 10)
         for branch in branches
         if branch.cycles[0].period <= 2
         for cycle in branch.at(beta0=orbits.parameter_values[row])
@@ -79,7 +79,7 @@ def compute() -> dict[str, Any]:
         "computed": {
             "doublings": finding(doublings < 1e-3, f"within {doublings:.1g}"),
             "folds": finding(folds < 1e-3, f"within {folds:.1g}"),
-            "orbits": finding(gap < 1e-2, f"within {gap:.1g}, relative, at every 20th value"),
+            "orbits": finding(gap < 1e-2, f"within {gap:.1g}, relative, at every 10th value"),
             "coexistence": finding({1, 3, 4} <= set(years), f"{', '.join(map(str, years))} years"),
         },
     }
@@ -102,7 +102,7 @@ def _draw_branch(ax: Any, branch: bf.Branch) -> None:
 def draw(results: dict[str, Any]) -> Figures:
     figure, (ax,) = panels(1, 1)
     figure.set_size_inches(7.5, 5.6)
-    results["orbits"].plot(ax, y="I", log=True, color="0.72", size=1.9)
+    results["orbits"].plot(ax, y="I", log=True, color="0.72", size=1.0)
     for branch in endemic(results["diagram"]):
         _draw_branch(ax, branch)
     for kind, (label, marker) in MARKERS.items():
@@ -115,7 +115,8 @@ def draw(results: dict[str, Any]) -> Figures:
     yield (
         "1",
         "The continued cycles, solid where stable, over the orbit diagram. A cycle of k years shows as k lines, and "
-        "its bifurcations are marked on the highest.",
+        "its bifurcations are marked on the highest. Grey points with no line last longer than 6 years, and were not "
+        "continued.",
         shared_legend(figure),
     )
 
