@@ -1,4 +1,5 @@
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -33,6 +34,38 @@ def test_the_examples_run(page, printed, written, tmp_path, monkeypatch, capsys)
     pyplot.close("all")
     assert printed in capsys.readouterr().out
     assert Path(written).is_file()
+
+
+GALLERY = {
+    "ages": "R0 = 2.2501",  # q/gamma times the largest eigenvalue of C
+    "immunity": "tau = 39.1955",
+    "predators": "bogdanov_takens",
+    "pulses": "R0 = 1 at T = 1.9569",  # where the mean of S between pulses is (gamma + mu)/beta
+    "ricker": "r = 2,",
+    "strains": "max(beta1/(gamma1 + mu), beta2/(gamma2 + mu))",
+}
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "docs/gallery").glob("*.py")), ids=lambda script: script.stem)
+def test_the_gallery_runs(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script))
+    pyplot.close("all")
+    assert GALLERY[script.stem] in capsys.readouterr().out
+    assert [path.name for path in tmp_path.iterdir()] == [f"{script.stem}.png"]
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        text = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+        for name, _, anchor in (link.partition("#") for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', text)):
+            target = page.parent / name if name else page
+            assert target.is_file(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", line).lower().replace(" ", "-") for line in headings], (
+                    page.name
+                )
 
 
 def test_every_public_name_exists_and_is_documented():
