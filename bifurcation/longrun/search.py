@@ -119,8 +119,6 @@ class _Census:
     def continued(self, orbit: Orbit, push: float = 0.0) -> tuple[list[Phase], Start]:
         """The run from where `orbit` ends, perhaps pushed aside within its conserved totals."""
         region, x = self.region, orbit.end.x
-        if push and orbit.end.past is not x and region.laws:  # a fixed period ties the state to its past
-            return region.begun(region.model, region.draw(region.model, x, self.random))
         for _ in range(10 if push else 0):
             steps = push * self.random.choice([-1, 1], len(x)) * self.random.uniform(0.5, 1, len(x))
             moved = np.where(region.positive & ~orbit.absent, x * np.exp(steps), region.moved(x, steps, False))
