@@ -11,13 +11,14 @@ import numpy as np
 from bifurcation import limits
 from bifurcation.dynamics.equations import equations_of
 from bifurcation.dynamics.simulation import checked_changes, increasing, prepare, with_integrals
-from bifurcation.dynamics.simulator import Simulators, phases_of
+from bifurcation.dynamics.simulator import Phase, Simulators, phases_of
 from bifurcation.errors import BifurcationError, ModelError, announce, suggestion
 from bifurcation.figures import style
 from bifurcation.formats.text import FilePath
+from bifurcation.language import graph
 from bifurcation.language.names import Names
 from bifurcation.model.arguments import require_model
-from bifurcation.model.model import Model, parameter_name
+from bifurcation.model.model import Model, moved, parameter_name
 from bifurcation.parallel import run_tiles
 from bifurcation.results.base import Blank, Dimensions, Result
 from bifurcation.results.tables import Table, joined
@@ -165,6 +166,16 @@ def ensemble(
     return result
 
 
+def _in_rates_alone(model: Model, names: Sequence[str]) -> bool:
+    """Whether these parameters can neither make the model unsound nor move its start, so that runs may share both."""
+    structure = model.structure
+    fixed = [*structure.initial.values(), *structure.history.values(), structure.period or graph.ZERO]
+    fixed += [event.trigger for event in structure.events if event.kind != "when"]
+    read = set(graph.inputs_of(fixed))
+    simple = not (structure.delayed or structure.stages or structure.shapes)
+    return simple and read.isdisjoint(structure.scope[name] for name in names)
+
+
 @dataclass(frozen=True)
 class _Runs:
     model: Model
@@ -180,13 +191,17 @@ class _Runs:
         failed, simulators = np.ones(part.stop - part.start, dtype=bool), Simulators(_TOLERANCE, observing=True)
         fixed = {name: array.tolist() for name, array in samples.items() if array.ndim == 1}
         redrawn = {name: array.tolist() for name, array in samples.items() if array.ndim > 1}
+        start, in_rates_alone = None, not (redrawn or self.switches) and _in_rates_alone(self.model, list(fixed))
         for run in range(len(failed)):
             steps = zip(self.times.tolist(), *(rows[run] for rows in redrawn.values()), strict=False) if redrawn else ()
             draws = [(time, dict(zip(redrawn, values, strict=True))) for time, *values in steps]
             try:
-                model = self.model.with_parameters({name: values[run] for name, values in fixed.items()})
-                switches = sorted([*self.switches, *draws], key=lambda switch: switch[0])
-                phases, start = prepare(model, self.times, switches, self.initial)
+                values = {name: column[run] for name, column in fixed.items()}
+                if start is not None and in_rates_alone and np.isfinite(sum(values.values())):
+                    phases = [Phase(float(self.times[0]), moved(self.model, values))]
+                else:
+                    switches = sorted([*self.switches, *draws], key=lambda switch: switch[0])
+                    phases, start = prepare(self.model.with_parameters(values), self.times, switches, self.initial)
                 simulator = simulators.of(phases[0].model)
                 found = simulator.run(phases, start, self.times)
             except BifurcationError:
