@@ -36,6 +36,7 @@ _RUNS, _BATCHES = 4, 8  # independent runs, and the parts of each whose scatter 
 _SETTLING_RETURNS = 300
 _SPREAD = 9.0  # e-folds by which tangents may grow, shrink or part before they are renewed
 _COLLAPSED = 30.0  # e-folds lost at once; such a direction has been wiped out
+_CHANCES = 3  # losses of a direction, each of which halves the interval, before they are believed
 _INTERVALS, _WORK = 4000, 2_000_000  # in a run: renewals, and steps times the values that each handles
 _USUAL_COUNT, _DELAY_COUNT = 12, 3
 _MOST_TANGENT_STATES = 20_000
@@ -198,7 +199,7 @@ class _Tangents:
             return np.cos(phases + waves * times[:, None, None] / (self.memory or pace))
 
         self.stepper = simulator.begin([Phase(0.0, orbit.model)], orbit.end, 100 * pace, Start(np.cos(phases), past))
-        self.interval = 1.0 if self.discrete else 1e-3 * pace
+        self.interval, self.longest, self.losses = 1.0 if self.discrete else 1e-3 * pace, 20 * pace, 0
 
     def measure(self, duration: float | None) -> _Growth:
         """A first batch, twice as long as the others, only lets the tangents find their directions."""
@@ -231,10 +232,14 @@ class _Tangents:
     def _grown(self, end: float) -> Array:
         stepper, begin = self.stepper, self.stepper.time
         stepper.advance(min(begin + self.interval, end))
-        logs = self._renew()
+        logs, taken = self._renew(), stepper.time - begin
+        if np.isinf(logs).any() and self.losses < _CHANCES:  # perhaps only for too long an interval
+            logs, self.longest, self.losses = np.maximum(logs, -_COLLAPSED), taken / 2, self.losses + 1
         alive = logs[np.isfinite(logs)]
         spread = max(alive.max(initial=0.0), 0.0) - min(alive.min(initial=0.0), 0.0)
-        self.interval = min((stepper.time - begin) * _SPREAD / (spread or 1e-9), 2 * self.interval, 20 * self.pace)
+        if spread > 2 * _SPREAD:  # rates that vary much along the orbit
+            self.longest = min(self.longest, 0.7 * taken)
+        self.interval = min(taken * _SPREAD / (spread or 1e-9), 2 * self.interval, self.longest)
         self.interval = max(1.0, np.floor(self.interval)) if self.discrete else max(self.interval, 1e-6 * self.pace)
         return logs
 

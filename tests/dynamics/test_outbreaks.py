@@ -101,3 +101,10 @@ def test_a_plot_says_when_it_leaves_states_out():
 def test_a_family_is_plotted_as_its_total():
     model = bf.Model(sets={"age": 9}, equations={"I[a in age]": "1", "R[a in age]": "2"})
     assert [line.get_ydata()[-1] for line in bf.simulate(model, [0, 1]).plot().lines] == pytest.approx([9, 18])
+
+
+def test_a_fixed_infectious_period_as_papers_print_it():
+    """The first cases are evenly spread over their ages, so they have half of their time left."""
+    found = bf.outbreak(SIR.updated(equations={"I": "new - new(t - 5)", "R": "new(t - 5)"}))
+    wanted = -lambertw(-2.5 * (1 - 1e-4) * np.exp(-2.5 * (1 - 0.5e-4))).real / 2.5
+    assert (found.final["S"], found.final["R"]) == pytest.approx((wanted, 1 - wanted), rel=1e-6)

@@ -17,6 +17,13 @@ SIRS = bf.Model(
     initial={"S": 99, "I": 1},
     infected=["I"],
 )
+# Shulgin, Stone and Agur, Pulse vaccination strategy in the SIR epidemic model
+PULSED = bf.Model(
+    equations={"S": "0.02*(1 - S) - 1800*S*I", "I": "1800*S*I - 100.02*I"},
+    initial={"S": 0.05, "I": 1e-4},
+    infected=["I"],
+    events=[{"every": 2, "set": {"S": "0.4*S"}}],
+)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1e6])
@@ -72,12 +79,18 @@ def test_no_attractor_is_an_error():
         (bf.Model(equations={"x": "-exp(-0.5)/2*x(t - 1)"}, initial={"x": 1}), [-0.5, -1.75643121]),
         (bf.Model(equations={"v": "2 - v"}, events=[{"when": "v > 1", "set": {"v": 0}}]), [0]),
         (bf.Model(equations={"x": "1 - x"}, events=[{"every": 2, "set": {"x": "x/2"}}]), [-1 - np.log(2) / 2]),
+        (PULSED, [np.log(0.4) / 2 - 0.02, 1800 * (1 - 0.6 * np.expm1(0.04) / 0.04 / (np.exp(0.04) - 0.4)) - 100.02]),
     ],
 )
 def test_exponents_lie_within_their_errors(model, wanted):
     found = bf.lyapunov_exponents(model, len(wanted), duration=3200)
     assert (np.abs(found.values - wanted) <= 4 * found.errors + 1e-8).all()
     assert found.errors.max() < 0.01
+
+
+def test_a_direction_that_is_wiped_out_has_the_exponent_minus_infinity():
+    found = bf.lyapunov_exponents(bf.Model(updates={"x": "x/2 + y", "y": "0"}, initial={"y": 1}), duration=320)
+    assert found.values == pytest.approx([np.log(0.5), -np.inf])
 
 
 def test_an_orbit_diagram_of_a_map_is_the_same_on_any_workers():
