@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,6 @@ from bifurcation.model.specification import number
 from bifurcation.runtime import numerical
 from bifurcation.steady.solutions import Solution
 from continuation.arrays import Array
-from continuation.integration import Run
-from continuation.logs import to_coordinates
 
 TOLERANCE = 1e-10  # of a step; leaves about eight digits over a long run
 _TIGHTEST = 1e-13  # rounding keeps a step from doing better
@@ -114,22 +112,3 @@ def checked_changes(model: Model, changes: Any) -> list[tuple[float, dict[str, f
         values = {parameter_name(model, name): number(f"parameter {name}", value) for name, value in values.items()}
         checked.append((number("the time of a change", time), values))
     return sorted(checked, key=lambda change: change[0])
-
-
-def run(
-    schedule: Sequence[tuple[float, Model]],
-    x: Array,
-    history: Callable[[float], Array],
-    times: Array,
-    tolerance: float,
-    notes: list[str],
-) -> Run:
-    """Integrate checked arguments; from each time of `schedule` on, that model holds. Positive states come as logs."""
-    model = schedule[0][1]
-    simulator = Simulator(model, tolerance, observing=bool(model.structure.guards))
-    start = Start(x, lambda past: np.array([history(time) for time in past.tolist()]))
-    found, observed = simulator.run([Phase(*entry) for entry in schedule], start, times)
-    notes += simulator.notes(times, observed)
-    coordinates, logged = found.coordinates[:, : len(x)], found.logged[:, : len(x)]
-    plain = model.structure.positive & ~logged & (coordinates > 0)
-    return Run(to_coordinates(coordinates, plain), logged | plain)

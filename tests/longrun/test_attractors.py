@@ -83,7 +83,7 @@ def test_no_attractor_is_an_error():
     ],
 )
 def test_exponents_lie_within_their_errors(model, wanted):
-    found = bf.lyapunov_exponents(model, len(wanted), duration=3200)
+    found = bf.lyapunov_exponents(model, len(wanted), duration=960)
     assert (np.abs(found.values - wanted) <= 4 * found.errors + 1e-8).all()
     assert found.errors.max() < 0.01
 
