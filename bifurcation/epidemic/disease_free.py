@@ -30,6 +30,7 @@ _STARTS_AROUND = 8  # each state that is found
 _MOST_EXPLORED = 6
 _SETTLING = 60.0  # times the slowest stable state's own time; long enough to leave the edge of a basin too
 _SETTLING_TOLERANCE = 1e-7  # only a start this near the edge of a basin could end on the wrong side
+_MOST_STEPS = 2000  # a host that oscillates or is chaotic never settles
 _MOST_UPDATES = 5000
 
 
@@ -93,7 +94,7 @@ class DiseaseFreeSearch(Solver):
         starts = [guess, *(filled * factor for factor in _UNIT_GUESSES)]
         solved = (self.solve(task, x, method, self.none) for x in starts for method in (NEAR, DAMPED, TRANSIENT))
         first = next((x for x in solved if x is not None), None)
-        if first is None or self.is_linear or self.model.disease_free:
+        if first is None or not self.infected.any() or self.is_linear or self.model.disease_free:
             return Choice(first)
         found = [first]
         self.collect(task, found, np.repeat(starts[1:], len(_METHODS), axis=0), _METHODS)
@@ -135,7 +136,7 @@ class DiseaseFreeSearch(Solver):
 
     def _settled(self, slowest: float) -> Array:
         """Where the uninfected states go from the guess. Delays are left out."""
-        from scipy.integrate import solve_ivp
+        from scipy.integrate import Radau
 
         def rates(_: float, x: Array) -> Array:
             return np.where(self.infected, 0.0, self.rates(x))
@@ -147,7 +148,11 @@ class DiseaseFreeSearch(Solver):
             return x
         span = _SETTLING / (slowest if np.isfinite(slowest) else self.field.parameters[-1])
         floors = _SETTLING_TOLERANCE**2 * self.blind_sizes
-        return solve_ivp(rates, (0, span), x, "Radau", rtol=_SETTLING_TOLERANCE, atol=floors).y[:, -1]
+        solver = Radau(rates, 0, x, span, rtol=_SETTLING_TOLERANCE, atol=floors)
+        for _ in range(_MOST_STEPS):
+            if solver.status == "running":
+                solver.step()
+        return solver.y
 
     def notes(self) -> list[str]:
         """On the choice of a disease-free state that exists."""

@@ -93,8 +93,8 @@ class Search(DiseaseFreeSearch):
 
     def expects_endemic(self) -> bool:
         """Whether the disease-free state can be invaded. In a bounded model, an endemic state then exists."""
-        x = self.disease_free
-        if x is None or not self.infected.any() or not self.is_isolated(x):
+        x = self.disease_free if self.infected.any() else None
+        if x is None or not self.is_isolated(x):
             return False
         try:
             roots, noise = block_spectrum(self.field, self.point(x), self.infected)

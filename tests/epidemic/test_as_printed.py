@@ -156,3 +156,8 @@ def test_no_hopf_point_where_immunity_stops_waning(sirs, high):
     with bf.errors.quietly():
         assert places(bf.diagram(sirs, {"w": (0, high)}), "hopf") == []
     assert list(bf.stability_map(sirs, {"w": [0, 0.1, 0.2]}).status) == ["infeasible", "stable", "stable"]
+
+
+def test_a_chaotic_host_does_not_hold_up_the_search():
+    lorenz = bf.Model(equations={"x": "10*(y - x)", "y": "24.5*x - y - x*z", "z": "x*y - 8/3*z"}, initial={"x": 1})
+    assert sorted(eq["z"] for eq in bf.equilibria(lorenz)) == approx([0, 23.5, 23.5])
