@@ -1,5 +1,5 @@
 PYTHON ?= python3
-STUDIES ?= awareness_delay information_vaccination holling_response serogroup_a screening extensions
+STUDIES ?= awareness_delay information_vaccination holling_response serogroup_a screening seasonal_measles extensions
 PYTEST ?= -n 2
 OLDEST ?= .venv/oldest
 BIN := .venv/bin

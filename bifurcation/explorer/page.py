@@ -16,15 +16,19 @@ import numpy as np
 
 from bifurcation.diagrams.portrait import Portrait
 from bifurcation.diagrams.portrait_drawing import region_name
+from bifurcation.dynamics.outbreaks import Outbreak
 from bifurcation.errors import quietly
 from bifurcation.explorer.branches import branches_view
 from bifurcation.explorer.columns import Json, spread_over, units
 from bifurcation.explorer.details import detail_of
 from bifurcation.explorer.grids import cells_view, grid_view, thinned
+from bifurcation.explorer.orbits import attractors_view, orbit_diagram_view
 from bifurcation.explorer.tables import table_view
 from bifurcation.figures import style
 from bifurcation.formats.text import FilePath, write_text
 from bifurcation.language.names import Names, ascii_name
+from bifurcation.longrun.attractor import Attractor, Attractors
+from bifurcation.longrun.orbits import OrbitDiagram
 from bifurcation.maps.grid import Grid
 from bifurcation.results.base import Exportable
 from bifurcation.results.export import csv_text
@@ -65,7 +69,7 @@ def entry_of(name: str, result: Any) -> Json:
     table = part.table()
     rows = len(next(iter(table.values()), ()))
     shown = table
-    if rows * len(table) > _MOST_VALUES and not isinstance(part, Grid):
+    if rows * len(table) > _MOST_VALUES and not isinstance(part, Grid | OrbitDiagram):
         kept = spread_over(rows, max(_MOST_VALUES // len(table), 2))
         shown = {key: np.asarray(column)[kept] for key, column in table.items()}
         notes.append(f"the plot shows {len(kept):,} evenly spaced rows of {rows:,}; the CSV file has all")
@@ -116,6 +120,13 @@ def _view(result: Any, table: Table) -> Json | None:
     if isinstance(result, Portrait):
         names = np.array([*map(region_name, result.regions), ""])  # the last is for the code -1
         return cells_view(result.axes, {"stable": names[result.cells]}, result.curves, []) | {"pale": True}
+    if isinstance(result, OrbitDiagram):
+        return orbit_diagram_view(result)
+    if isinstance(result, Attractor | Attractors):
+        found = getattr(result, "members", (result,))
+        return attractors_view(found) if found else None
+    if isinstance(result, Outbreak):
+        table = result.trajectory.table()
     members = [result, *getattr(result, "branches", ()), *getattr(result, "others", ())]
     if branches := [member for member in members if isinstance(member, Branch)]:
         return branches_view(branches)

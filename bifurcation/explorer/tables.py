@@ -25,6 +25,13 @@ def table_view(table: Table, model: Any) -> Json | None:
     first = next(name for name in columns if name not in groups)
     if numeric == ["real", "imaginary"]:
         return {"layers": [{"columns": encoded(columns), "style": "markers"}], "x": "real", "y": "imaginary"}
+    if first == "number" and len(numeric) > 1:
+        return {
+            "layers": [{"columns": encoded(columns), "style": "markers"}],
+            "x": first,
+            "y": numeric[1],
+            "always": numeric[:4],
+        }
     if is_text(columns[first]) and len(set(columns[first].tolist())) == len(columns[first]) > 1:
         return {"layers": [{"columns": encoded(columns), "style": "bars"}], "x": first, "y": numeric[0]}
     varying = [name for name in numeric if name not in groups and len(np.unique(columns[name])) > 1]

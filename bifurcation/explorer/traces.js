@@ -5,7 +5,7 @@ const PAGE = JSON.parse(document.getElementById("data").textContent);
 const TOGETHER = "\0together";  // the choice of several columns for y
 const FIXED_COLOURS = new Map([
   ["stable", "#56B4E9"], ["unstable", "#E69F00"], ["infeasible", "white"], ["failed", "#444444"],
-  ["disease-free", "#DDDDDD"], ["no stable equilibrium", "white"], ["", "white"],
+  ["disease-free", "#DDDDDD"], ["none found", "#BBBBBB"], ["no stable equilibrium", "white"], ["", "white"],
 ]);
 const REGION_COLOURS = [
   "#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#F0E442", "#332288", "#117733", "#999933", "#882255",
@@ -48,13 +48,15 @@ function branchTraces(layer, choice, overCells) {
 }
 
 function tableTraces(view, layer, place, choice) {
-  const together = choice.y === TOGETHER, many = view.layers.length > PAGE.palette.length;
-  const x = columnOf(layer.columns, choice.x), all = range(0, x.length);
+  const together = choice.y === TOGETHER, many = !layer.plain && view.layers.length > PAGE.palette.length;
+  const x = columnOf(layer.columns, choice.x);
+  if (!x || !(together || columnOf(layer.columns, choice.y))) return [];
+  const all = range(0, x.length);
   return (together ? view.together.members : [choice.y]).map((name, k) => {
     const y = columnOf(layer.columns, name), paired = together && view.together.dots.length;
-    const number = many ? 0 : together && !paired ? k : place, color = PAGE.palette[number % PAGE.palette.length];
+    const number = many || layer.plain ? 0 : together && !paired ? k : place, color = PAGE.palette[number % PAGE.palette.length];
     const label = many ? "" : literal([layer.label, together ? name : ""].filter(Boolean).join(", "));
-    const look = { name: label, opacity: many ? 0.45 : 1, marker: { color, size: 6 } };
+    const look = { name: label, opacity: many ? 0.45 : 1, marker: { color, size: layer.plain ? 3 : 7 } };
     if (layer.style === "bars" && isText(x)) return line(layer, x, y, all, { ...look, type: "bar", marker: { color } });
     const dots = together && view.together.dots.includes(name);
     const mode = dots || layer.style === "bars" || x.length === 1 ? "markers" : layer.style;

@@ -71,3 +71,10 @@ def test_a_notebook_shows_a_table(results):
     for name, heading in ("roots", "imaginary"), ("branch", "lyapunov"), ("equilibrium", "abscissa"):
         assert f">{heading}</th>" in results[name]._repr_html_()
     assert results["ensemble"]._repr_html_().count("<tr>") == 22
+
+
+def test_an_orbit_diagram_keeps_its_states_apart():
+    model = bf.Model(updates={"x": "r*x*(1 - x)", "y": "10*x"}, parameters={"r": 2}, initial={"x": 0.3}, positive=["x"])
+    view = page.entry_of("orbits", bf.orbit_diagram(model, {"r": (2, 2.5)}, values=2))["view"]
+    x, y = (dict(layer["columns"]) for layer in view["layers"])
+    assert (x["x"], y["y"]) == (pytest.approx([0.5, 0.6], rel=1e-5), pytest.approx([5, 6], rel=1e-5))
