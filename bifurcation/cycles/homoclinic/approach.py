@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -145,7 +146,10 @@ class Approach:
         resting = np.roll(distances <= max(distances.min() * (1 + _PASSES), _AT_REST), -distances.argmax())
         before, after = int(resting[::-1].argmax()) + 1, int(resting.argmax())
         loop = self._opened((int(distances.argmax()) - before) % len(distances), before + after)
-        return self._from_long_cycle(loop, saddle) if self.chart.field.delayed else self._solved(loop, saddle)
+        if not self.chart.field.delayed:
+            with suppress(ConvergenceError):  # rounding defeats it where the saddle's rates are many decades apart
+                return self._solved(loop, saddle)
+        return self._from_long_cycle(loop, saddle)
 
     def _solved(self, loop: Loop, saddle: Array) -> HomoclinicPoint:
         """With projection conditions; then again with longer tails, which shows the error."""
@@ -165,7 +169,7 @@ class Approach:
         return point_of(solved_orbit(system, u, self.model), Kind.HOMOCLINIC, list(self.vary), leading, notes)
 
     def _from_long_cycle(self, loop: Loop, saddle: Array) -> HomoclinicPoint:
-        """For a delay equation. The parameter converges exponentially, so its last drift bounds the error."""
+        """The only way for a delay equation. The parameter converges exponentially; its last drift bounds the error."""
         x = to_states(saddle, self.logged)
         roots = spectrum_of(field_of(self.model), characteristic_of(self.model, x), 4).values
         unstable = int((roots.real > 0).sum())
