@@ -31,6 +31,7 @@ FAILURES = (BifurcationError, np.linalg.LinAlgError)  # of one curve or branch, 
 NEAR = 0.03  # of a side; more than a line drawn through a curve's rows is off
 _SAME_PLACE = 2e-5  # of a side; a point that two kinds of curve locate agrees to this
 _SAME_SOLUTION = 2e-3  # relative; at a cusp, states are far less sharp than parameters
+_OTHER_PERIOD = 0.3  # in logs; more than one step changes the period, and less than a doubling
 _SAME_LOOP = 0.1  # of a state's swing; the tails of two copies are cut at different places
 # The curves that leave a point on another, and can be picked up only at a distance from it.
 _SENDS_OFF = {
@@ -45,6 +46,9 @@ _WINDOW = 0.1  # of a side; and how far across it
 class PortraitNote(Outcome):
     MISSING = "the {kind} curve through {place} is missing: {reason}"
     TOO_MANY = "the search stopped at {count} curves; choose smaller ranges"
+    TOO_RICH = (
+        "the search stopped after {count} cycles, so curves may be missing and regions blank; choose smaller ranges"
+    )
     ON_SLICE = "along {place}: {note}"
     UNEVEN = "what is stable changes near {place} with no curve between, so the shading there is only approximate"
 
@@ -169,6 +173,10 @@ class Curves:
 
         if any(map(matches, curve.points)):
             return True
+        if point.period and curve.period is not None and point.cycle is not None:  # spares a solve for each doubling
+            rows = np.abs(box.place(curve) - box.place(point.parameters)).max(axis=1) < _WINDOW
+            if not (np.abs(np.log(curve.period[rows] / point.period)) < _OTHER_PERIOD).any():
+                return False
         for held in (name for name in box.names if (name,) != point.varied):
             value, moving = point.parameters[held], box.other(held)
             gaps = np.abs(box.crossings(curve, held, value) - box.share(moving, point.parameters[moving]))

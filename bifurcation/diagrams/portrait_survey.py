@@ -25,6 +25,7 @@ from continuation.arrays import Array
 # Of the first slices each way: two across, off the round values where bifurcations like to sit, and the edges.
 FIRST_CELLS = (round(0.363 * CELLS), round(0.688 * CELLS), 0, CELLS - 1)
 MOST_SLICES = 24
+MOST_CYCLES = 3000  # on all slices; a portrait with chaos in it has no end of them
 Cell = tuple[int, int]
 
 
@@ -64,7 +65,15 @@ class Survey:
             if piece.cells[cell] and not self._agrees(piece, cell)
         ]
         uneven = [PortraitNote.UNEVEN.text(place=assignments(self._values(cell))) for cell in odd]
-        return list(dict.fromkeys([*self.curves.notes(), *uneven, *(note for s in self.slices for note in s.notes())]))
+        cut_short = [PortraitNote.TOO_RICH.text(count=MOST_CYCLES)] * self._exhausted()
+        return list(
+            dict.fromkeys(
+                [*cut_short, *self.curves.notes(), *uneven, *(note for s in self.slices for note in s.notes())]
+            )
+        )
+
+    def _exhausted(self) -> bool:
+        return sum(len(branch.cycles) for line in self.slices for branch in line.branches) > MOST_CYCLES
 
     def _values(self, cell: Cell) -> dict[str, float]:
         return {name: float(self.box.centres(name)[k]) for name, k in zip(self.box.names, cell, strict=True)}
@@ -89,7 +98,8 @@ class Survey:
         self._offer()
         while self.cycles:
             for line in self.slices:
-                line.complete(self.curves.curves, self.slices)
+                if not self._exhausted():
+                    line.complete(self.curves.curves, self.slices)
             if not self._offer():
                 return
 
@@ -104,7 +114,7 @@ class Survey:
 
     def _look_into(self, piece: Piece) -> bool:
         """Add a slice if no slice has seen this piece, if they disagree, or if a fresh solve finds more."""
-        if len(self.slices) >= MOST_SLICES:
+        if len(self.slices) >= MOST_SLICES or self._exhausted():
             return False
         if not piece.runs:
             return self._cut(piece.centre, piece)

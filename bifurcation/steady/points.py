@@ -163,8 +163,9 @@ def steady_point(event: Event[SteadySystem]) -> SpecialPoint:
     elif kind == Kind.HOPF:
         numbers = {"frequency": crossing, "lyapunov": system.expansion(node.u).lyapunov(crossing, len(model.states))}
         on_axis = np.abs(node.spectrum.values.real) < MULTIPLE_ROOT * crossing
-        swing = np.abs(system.expansion(node.u).null_vectors(1j * crossing)[0] / system.sizes)
-        if (swing[system.field.positive & (x == 0)] > _SWINGS).any():
+        absent = system.field.positive & (x == 0)
+        mode = system.expansion(node.u).null_vectors(1j * crossing)[0] if absent.any() else x
+        if (np.abs(mode / system.sizes)[absent] > _SWINGS).any():
             notes.append(PointNote.NO_FEASIBLE_CYCLES.text())
         elif on_axis.sum() > 2:
             notes.append(PointNote.FURTHER_ROOTS.text())
