@@ -16,7 +16,7 @@ from studies.claims import judge, paper
 from studies.page import write_index
 
 PAPERS = ("awareness_delay", "information_vaccination", "holling_response", "serogroup_a", "screening")
-STUDIES = (*PAPERS, "extensions")
+STUDIES = (*PAPERS, "extensions", "seasonal_measles")
 
 
 def say(text: str) -> None:

@@ -58,7 +58,7 @@ def write_index(folder: Path, studies: tuple[str, ...]) -> Path:
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         f"<title>Published studies, recomputed</title><style>{_STYLE}</style><h1>Published studies, recomputed</h1>"
         "<p>A number is reproduced if the computed value, rounded or cut off, gives the printed digits. The figures "
-        "follow the papers' captions; the originals were not compared by eye.</p>"
+        "follow the papers' captions unless a study says otherwise; the originals were not compared by eye.</p>"
         f"<ul>{''.join(contents)}</ul>{''.join(_section(*entry) for entry in summaries.items())}</html>"
     )
     (folder / "index.html").write_text(page, encoding="utf-8")
