@@ -141,7 +141,7 @@ def legend(ax: Axes, **options: Any) -> None:
     """Each label once."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    if sum(np.size(item.get_array()) for item in ax.collections) > _MOST_AVOIDED:
+    if any(np.asarray(item.get_array()).size > _MOST_AVOIDED for item in ax.collections):
         options.setdefault("loc", "upper right")
     if entries:
         ax.legend(list(entries.values()), list(entries), **{"fontsize": "small", "framealpha": 0.9, **options})
