@@ -1,13 +1,15 @@
-"""python -m benchmarks [auto] [delay] [start] [maps] [growth] [large] [first]"""
+"""python -m benchmarks [auto] [delay] [start] [simulation] [orbits] [maps] [growth] [large] [first]"""
 
 import sys
 
-from benchmarks import continuation, first_run, growth, maps
+from benchmarks import continuation, first_run, growth, maps, simulation
 
 PARTS = {
     "auto": continuation.against_auto,
     "delay": continuation.delay_model,
     "start": continuation.start_up,
+    "simulation": simulation.against_roadrunner,
+    "orbits": simulation.orbit_diagram,
     "maps": maps.stability_maps,
     "growth": growth.growth,
     "large": growth.large_models,

@@ -16,9 +16,10 @@ from continuation.arrays import Array
 from continuation.dense import solve_bordered
 from continuation.field import SPARSE
 
+NARROW = 30  # diagonals; within a band this wide, LAPACK is several times faster than SuperLU
 _PIVOT_SHARE = 0.1  # of its column's largest entry; a diagonal pivot this large is kept, which keeps the fill low
-_FULL_ROW = 1e-3  # the weight of a row with many entries, so that it is a pivot, and fills the factors, only in need
-_MANY_ENTRIES = 0.2  # of the columns
+FULL_ROW = 1e-3  # the weight of a row with many entries, so that it is a pivot, and fills the factors, only in need
+MANY_ENTRIES = 0.2  # of the columns
 _MOST_CONDITION = 1e10  # rounding leaves a singular matrix with about 1e16
 
 
@@ -72,8 +73,8 @@ def factorise(matrix: Any) -> Factors:
     if not ((largest > 0) & (largest < np.inf)).all():
         raise SingularError
     if not dense:
-        largest /= np.where(np.diff(matrix.indptr) > _MANY_ENTRIES * len(largest), _FULL_ROW, 1.0)
-    inner = (_dense_factors if dense else sparse_factors)(rescaled(matrix, 1 / largest, np.ones(len(largest))))
+        largest /= np.where(np.diff(matrix.indptr) > MANY_ENTRIES * len(largest), FULL_ROW, 1.0)
+    inner = (dense_factors if dense else sparse_factors)(rescaled(matrix, 1 / largest, np.ones(len(largest))))
 
     def solve(side: Array, transposed: bool = False) -> Array:
         return (inner.solve(side, True).T / largest).T if transposed else inner.solve((side.T / largest).T)
@@ -81,7 +82,7 @@ def factorise(matrix: Any) -> Factors:
     return Factors(solve, lambda: inner.pivots() * largest)
 
 
-def _dense_factors(matrix: Array) -> Factors:
+def dense_factors(matrix: Array) -> Factors:
     getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (matrix,))
     packed, swaps, singular = getrf(matrix)
     if singular:
@@ -106,6 +107,18 @@ def sparse_factors(matrix: Any) -> Factors:
         return diagonal
 
     return Factors(lambda side, transposed=False: found.solve(side, "T" if transposed else "N"), pivots)
+
+
+def band_factors(band: Array, below: int, above: int) -> Factors:
+    """`band` is in LAPACK's form, with room for the fill, and is overwritten."""
+    gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+    packed, swaps, singular = gbtrf(band, below, above, overwrite_ab=True)
+    if singular:
+        raise SingularError
+    return Factors(
+        lambda side, transposed=False: gbtrs(packed, below, above, side, swaps, trans=transposed)[0],
+        lambda: packed[below + above] * np.where(swaps == np.arange(len(swaps)), 1, -1),
+    )
 
 
 def _parity(permutation: Array) -> int:

@@ -8,12 +8,11 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs, hessenberg
+from scipy.linalg import hessenberg
 
 from continuation.arrays import Array
-from continuation.factors import Factors, SingularError, rescaled, shifted, sparse_factors
+from continuation.factors import NARROW, Factors, SingularError, band_factors, rescaled, shifted, sparse_factors
 
-_NARROW = 30  # diagonals; within a band this wide, LAPACK is several times faster than SuperLU
 _MOST_EVALUATIONS = 400  # beyond this, all eigenvalues are cheaper than the count
 _DIFFERENCE = 1e-3  # of the step, for the logarithmic derivative
 _PHASE_ERROR = 0.5  # radians; the most by which the trapezoid rule may miss a step's change of log det
@@ -40,7 +39,7 @@ class Resolvent:
             place, entries = np.argsort(reverse_cuthill_mckee(self.matrix)), self.matrix.tocoo()
             rows, columns, values = place[entries.row], place[entries.col], entries.data
         self._below, self._above = int((rows - columns).max(initial=0)), int((columns - rows).max(initial=0))
-        if self._below <= 1 or self._below + self._above <= _NARROW:
+        if self._below <= 1 or self._below + self._above <= NARROW:
             self._band = np.zeros((2 * self._below + self._above + 1, self.n), order="F")
             self._band[self._below + self._above + rows - columns, columns] = -values
 
@@ -63,14 +62,7 @@ class Resolvent:
             return sparse_factors(matrix)
         band, below, above = self._band.astype(type(z), order="F"), self._below, self._above
         band[below + above] += z
-        gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
-        packed, swaps, singular = gbtrf(band, below, above, overwrite_ab=True)
-        if singular:
-            raise SingularError
-        return Factors(
-            lambda side, transposed=False: gbtrs(packed, below, above, side, swaps, trans=transposed)[0],
-            lambda: packed[below + above] * np.where(swaps == np.arange(self.n), 1, -1),
-        )
+        return band_factors(band, below, above)
 
     def extent(self) -> tuple[float, float]:
         """Bounds on the real and the imaginary parts of the eigenvalues (Bendixson), in the better of two scalings."""

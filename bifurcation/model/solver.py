@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from bifurcation.model.compiled import field_of
 from bifurcation.model.model import Model
-from continuation import large_newton, steady
+from continuation import steady
 from continuation.arrays import Array
+from continuation.field import LARGE
+from continuation.large_newton import LargeNewton
 from continuation.tolerances import ABSENT, SAME_POINT, ZERO_STATE
 
 _RATE_ROUNDING = 1e-15  # of a rate's terms: a few units in the last place
+_FEWEST_STARTS = 6  # one round of the methods
 
 
 class Solver:
@@ -70,10 +73,13 @@ class Solver:
     def blind_sizes(self) -> Array:
         return np.where(self.initial != 0, np.abs(self.initial), np.abs(self.initial).max() or 1.0)
 
+    @cached_property
+    def _newton(self) -> Callable[..., tuple[int, float]]:
+        return LargeNewton(self.field) if self.field.large else steady.newton
+
     def solve(self, task: steady.Problem, start: Array, method: int, avoided: Array) -> Array | None:
         x = start.copy()
-        newton = partial(large_newton.newton, self.field) if self.field.large else steady.newton
-        if newton(task, x, method, avoided)[0] != steady.CONVERGED:
+        if self._newton(task, x, method, avoided)[0] != steady.CONVERGED:
             return None
         tiny = (np.abs(x) < ABSENT * task.sizes) & (x != 0)
         while tiny.any():  # make exact the zeros that the equations keep exact
@@ -104,5 +110,7 @@ class Solver:
                 found.append(x)
 
     def effort(self, count: int) -> int:
-        """Fewer starts for a large model, whose every iteration costs n^3."""
+        """Fewer starts for a larger model, whose iterations cost more, and whose random starts succeed less often."""
+        if self.field.large:
+            return max(count // 8, min(count // 3, _FEWEST_STARTS), count * LARGE // (3 * self.field.n))
         return max(count // 3, min(count, count * 30 // self.field.n))

@@ -7,7 +7,6 @@ from scipy import sparse
 import bifurcation as bf
 from bifurcation.model import screens
 from bifurcation.model.compiled import laws_of, raw_field
-from continuation import large_newton
 from continuation.factors import factorise, solve_large_bordered
 from continuation.resolvent import Resolvent
 from delay import leading
@@ -122,10 +121,10 @@ def test_screens_are_sure_only_where_they_are_right():
 
 
 def test_an_interrupt_inside_a_large_solve_arrives(monkeypatch):
-    def interrupted(matrix):
+    def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(large_newton, "factorise", interrupted)
+    monkeypatch.setattr("continuation.factors.band_factors", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bf.equilibrium(brusselator())
 
