@@ -123,7 +123,7 @@ def _view(result: Any, table: Table) -> Json | None:
     if isinstance(result, OrbitDiagram):
         return orbit_diagram_view(result)
     if isinstance(result, Attractor | Attractors):
-        found = getattr(result, "members", (result,))
+        found = result.members if isinstance(result, Attractors) else (result,)
         return attractors_view(found) if found else None
     if isinstance(result, Outbreak):
         table = result.trajectory.table()

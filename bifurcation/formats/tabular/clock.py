@@ -26,6 +26,7 @@ from bifurcation.formats.tabular.sheet import Column, Sheet
 from continuation.arrays import Array
 
 _SERIAL_DATE = 20_000  # a spreadsheet's number for a day in 1954
+_SAMPLED = 2000  # cells that show what a long column holds
 _IN_A_YEAR = {"day": 366, "week": 53, "month": 12, "quarter": 4}
 Numbers = Callable[[Column], Array]
 
@@ -41,6 +42,7 @@ class Clock(NamedTuple):
 def mostly(column: Column, test: Callable[[str], object]) -> bool:
     """Whether at least half of the cells that hold anything pass. The rest are then mistakes, and not labels."""
     texts = [text for text in column.texts if text.lower() not in MISSING]
+    texts = texts[:: len(texts) // _SAMPLED + 1]
     passing = {text for text in set(texts) if test(text)}
     return bool(texts) and 2 * sum(text in passing for text in texts) >= len(texts)
 
@@ -53,7 +55,7 @@ def _holds_dates(column: Column, calendar: Calendar, chosen: bool) -> bool:
     likely = chosen or named or words.suggests_time(column.name)
     if mostly(column, is_date):
         return True
-    compact = [spelt(text, likely if len(text) == 8 else named) for text in set(column.texts)]
+    compact = (spelt(text, likely if len(text) == 8 else named) for text in column.texts)
     return all(part is not None and not (isinstance(part, Period) and part.number == 0) for part in compact)
 
 
@@ -69,9 +71,13 @@ def choose_clock(sheet: Sheet, named: str | Sequence[str] | None, calendar: Cale
     plain = [column for column in numeric if words.is_time(column.name)]
     if len(plain) > 1:
         plain = [column for column in plain if words.plain(column.name) == "time"] or plain
-    if plain and not (dated and words.plain(plain[0].name) == "t" and not _is_ordered(numbers(plain[0]))):
-        return _single(_only(plain), sheet, calendar, numbers)
     counted = [column for column in numeric if words.counts(column.name)]
+    # A column such as "hours", further to the right, is something measured.
+    counted = [c for c in counted if c is counted[0] or not words.plain(c.name).endswith("s")]
+    if dated or counted:
+        plain = [column for column in plain if not _is_state(column, numbers)]
+    if plain:
+        return _single(_only(plain), sheet, calendar, numbers)
     parts = {words.counts(column.name) or "": column for column in counted[::-1]}
     if counted:  # a date that never changes is that of the download
         dated = [column for column in dated if len(set(column.texts)) > 1 or words.plain(column.name) == "date"]
@@ -83,6 +89,13 @@ def choose_clock(sheet: Sheet, named: str | Sequence[str] | None, calendar: Cale
             _only([column for column in counted if words.counts(column.name) == unit])
         return _counted(parts, sheet, calendar, numbers)
     return _single(_first(sheet, numeric, numbers), sheet, calendar, numbers)
+
+
+def _is_state(column: Column, numbers: Numbers) -> bool:
+    """Beside a column of days, T may be target cells, and t a temperature."""
+    if column.name.lower() != "t" or any(text.lower() in MISSING for text in column.texts):
+        return column.name.lower() == "t"
+    return not (_rises_evenly(column) if column.name == "T" else _is_ordered(numbers(column)))
 
 
 def _is_count(text: str) -> bool:
@@ -147,7 +160,7 @@ def _rises_evenly(column: Column) -> bool:
     if not all(text.isdecimal() and len(text) < 16 for text in column.texts):
         return False
     steps = {int(b) - int(a) for a, b in pairwise(column.texts)}
-    return len(steps) == 1 and steps != {0}
+    return len(steps) == 1 and steps != {0} and len(column.cells) > 2
 
 
 def _single(column: Column, sheet: Sheet, calendar: Calendar, numbers: Numbers, assumed: bool = True) -> Clock:

@@ -39,7 +39,8 @@ _GROUP = re.compile(
     r"jurisdiction|fips|age|sex|gender|group|strain|serogroup|variant|disease|indicator|variable|series|scenario)\b"
 )
 _REPLICATE = re.compile(
-    r"\b(?:rep|replicate|repeat|run|trial|sample|subject|well|notes?|remarks?|comments?|source|quoted)\b"
+    r"\b(?:rep|replicate|repeat|run|trial|sample|subject|patient|mouse|animal|well|"
+    r"notes?|remarks?|comments?|source|quoted)\b"
 )
 _NOT_TIME = re.compile(
     r"\b(?:id|index|row|no|nr|cases?|deaths?|counts?|total|infected|infections|incidence|prevalence|population|value)\b"
