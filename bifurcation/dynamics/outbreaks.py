@@ -121,6 +121,7 @@ class _Course:
         self.counters = invariants_of(model).counters[: self.visible] & ~self.infected
         self.simulator = Simulator(phases[0].model, _TOLERANCE)
         self.stepper = self.simulator.begin(phases, start, 100 * self.scale)
+        self.most_steps = max(_MOST_WORK // (len(start.x) + self.stepper.record.lookups + 5), _LEAST_STEPS)
         self.sizes = np.abs(start.x[: self.visible])
         self.peak = self.peak_time = self.last_seen = 0.0
         dates = [event.trigger for event in structure.events if event.kind == "at"]
@@ -129,7 +130,6 @@ class _Course:
     def to_its_end(self) -> tuple[Array, list[str]]:
         structure, record = self.model.structure, self.stepper.record
         waits = structure.period is None and (structure.timed or bool(structure.events))
-        most_steps = max(_MOST_WORK // (record.n + record.lookups + 5), _LEAST_STEPS)
         before, end, ended = self._stretch(4 * self.scale), 8 * self.scale, np.inf
         while True:
             now = self._stretch(end)
@@ -141,7 +141,7 @@ class _Course:
             gone = (gone & ~now.rising)[self.infected].all()
             over = gone and not (moving & ~endless & ~self.infected).any() and end > self.last_date
             ended = min(ended, end) if over else np.inf
-            spent = end > _LONGEST * self.scale or record.steps > most_steps
+            spent = end > _LONGEST * self.scale or record.steps >= self.most_steps
             if over and (spent or end >= (_WAIT if waits or not self.peak else 1.0) * ended):
                 return self._final(now, endless)
             steady = (np.abs(now.swing) <= _SETTLED * np.abs(now.end))[~self.counters].all() and not waits
@@ -181,9 +181,9 @@ class _Course:
             self._see(times, rows, None)
         else:
             stepper.keep()
-            self.simulator.advance(end)
+            self.simulator.advance(end, self.most_steps)
             segments = stepper.segments.since(begin)
-            edges = np.append(np.maximum(segments.starts, begin), end)
+            edges = np.append(np.maximum(segments.starts, begin), stepper.time)
             shares = np.array([0, 0.25, 0.5, 0.75])
             inside = edges[:-1, None] + np.diff(edges)[:, None] * shares
             times = np.column_stack([inside, np.nextafter(edges[1:], -np.inf)]).ravel()

@@ -15,7 +15,9 @@ def time_scale(model: Model, x: Array) -> float:
     if model.numeric.period or model.structure.discrete:
         return model.numeric.period or 1.0
     field = raw_field(model)
-    jacobian = np.nan_to_num(field.linearise_steady(x)[1][: field.n], posinf=0, neginf=0) @ field.gather
+    slopes, delay = np.nan_to_num(field.linearise_steady(x)[1][: field.n], posinf=0, neginf=0), model.numeric.delays
+    jacobian = (np.abs(slopes) if delay.any() else slopes) @ field.gather  # a flow and its past must not cancel
     rates = np.abs(np.linalg.eigvals(jacobian) if field.n <= _MOST_STATES else jacobian.diagonal())
     rates = rates[rates > _NO_RATE * rates.max()]
-    return float(max(1 / np.median(rates) if len(rates) else 0.0, model.numeric.delays.max(initial=0.0))) or 1.0
+    typical = 1 / (rates.max() if delay.any() else np.median(rates)) if len(rates) else 0.0
+    return float(max(typical, delay.max(initial=0.0))) or 1.0

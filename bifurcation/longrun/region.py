@@ -25,6 +25,7 @@ from continuation.tolerances import RARE_SHARE
 FOR_EVER = np.array([0.0, 2.0**1000])  # the times of a run with no end
 _NEAREST, _FURTHEST = 0.02, 3.0  # a start's distance from a known place: in e-folds, or in sizes of a state
 _TOUR, _TOUR_PLACES = 60.0, 24  # the length of the first run, in time scales; and the places taken from it
+_TOUR_STEPS = 20_000  # should the time scale at the start be far too long
 _ATTEMPTS = 30
 
 
@@ -63,9 +64,13 @@ class Region:
         if self.model.numeric.period:
             times = self.scale * (times / self.scale).round()
         try:
-            states = Simulator(phases[0].model, 1e-6).run(phases, start, times)[0].states[:, : len(self.home)]
+            simulator = Simulator(phases[0].model, 1e-6)
+            stepper = simulator.begin(phases, start, times[-1])
+            run = stepper.report_at(times)[0]
+            simulator.advance(times[-1], _TOUR_STEPS)
         except BifurcationError:
             return self.home[None]
+        states = np.vstack([run.states[: stepper.record.filled], stepper.state])[:, : len(self.home)]
         late, early = (np.abs(part).max(axis=0) for part in np.array_split(states, 2)[::-1])
         escapes = ((late > 1e3 * early) & (np.abs(states[-1]) == late) & self.active & (late > 1e3 * early.max())).any()
         return self.home[None] if escapes else states
@@ -83,7 +88,7 @@ class Region:
         home, near = model.numeric.state_vector(), centre is not None
         for attempt in range(_ATTEMPTS):
             place = centre if centre is not None else self.places[random.integers(len(self.places))]
-            distance = _NEAREST * (1.0 if near else (_FURTHEST / _NEAREST) ** np.sqrt(random.random()))
+            distance = _NEAREST * (0.1 if near else (_FURTHEST / _NEAREST) ** np.sqrt(random.random()))
             distance /= 1 + attempt / 5
             x = self.moved(place, distance * random.standard_normal(len(home)), near or random.random() < 0.3)
             if (start := self.feasible(model, x, home)) is not None:

@@ -10,6 +10,7 @@ from continuation.native import nested_kernel
 from continuation.stepping.work import NEGLIGIBLE, Pointer, Work, invoke
 
 _DIFFERENCE = 3e-8  # of a coordinate; about the square root of the rounding error
+_FINER = 30.0  # each failure of Newton's method tries another of three sizes, as a steep switch needs a finer one
 _POWER_STEPS = 8
 
 
@@ -23,13 +24,14 @@ def row_start(w: Work, p: int) -> int:
 def differentiate(w: Work) -> None:
     """Columns that share no row are moved together. Newton's method needs no more than this accuracy."""
     n, y, ordering, groups = w.n, w.y, w.ordering, min(w.n, w.below + w.above + 1)
+    share = _DIFFERENCE / _FINER ** float(w.newton_failures % 3)
     for group in range(groups):
         for i in range(n):
             w.trial[i] = y[i]
         for q in range(group, n, groups):
             i = ordering[q]
             size = max(abs(y[i]), 1e-4 * w.peak[i] if w.crossed[i] else 0.0)
-            w.trial[i] += _DIFFERENCE * (1.0 if w.logged[i] else size if size > NEGLIGIBLE else w.least)
+            w.trial[i] += share * (1.0 if w.logged[i] else size if size > NEGLIGIBLE else w.least)
         invoke(w.rates, w, w.t, w.trial, w.probe)
         for q in range(group, n, groups):
             change = w.trial[ordering[q]] - y[ordering[q]]

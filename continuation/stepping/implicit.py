@@ -126,7 +126,8 @@ def step(w: Work, h: float, y: Pointer, _out: Pointer) -> float:
         if size <= _CONVERGED or (iteration and size * w.contraction <= _CONVERGED * (1 - w.contraction)):
             break
         if not w.contraction < 1 or iteration == _ITERATIONS:
-            w.predictable, w.contraction = 0, 1.0
+            w.newton_failures += w.jacobian_age == 0
+            w.predictable, w.contraction, w.jacobian_age = 0, 1.0, _OLDEST_JACOBIAN
             return _UNSOLVED
         before = size
 

@@ -53,11 +53,13 @@ def rates(w: Work, time: float, y: Pointer, out: Pointer) -> float:
         invoke(w.slide, w, time, y, out)
     else:
         evaluate(w.rate_code, z, out)
-    if w.surfaces:
+    if w.surfaces or w.has_logs:
         total = 0.0
         for i in range(n):
             total += out[i]
-        if math.isnan(total):  # a branch, such as a root, that has no value beyond its switch
+        if math.isnan(total):  # a root, say, that has no value beyond its switch, or a hair below zero
+            for i in range(n):
+                z[i] = 0.0 if w.positive[i] and z[i] < 0 else z[i]
             z[w.free_slot] = 1.0
             evaluate(w.rate_code, z, out)
             z[w.free_slot] = 0.0

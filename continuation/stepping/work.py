@@ -43,7 +43,7 @@ _RUN_INTEGERS = """
     restart  final  unlifted  culprit  last_step  steps  rejections  refusals  noisy  young  trusted  restarts
     outputs  filled  keeps  count  wants_past  tentative  order  break_order
     crossing  sliding  most_sliding
-    stiff  stiff_votes  patience  stiff_steps  jacobian_age  predictable
+    stiff  stiff_votes  patience  stiff_steps  jacobian_age  predictable  newton_failures
 """
 _RUN_FLOATS = """
     t  h  span  largest_step  least  trusted_since  restarts_since

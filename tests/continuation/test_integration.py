@@ -128,3 +128,8 @@ def test_linear_compartments_in_any_units(seed):
     run = bf.simulate(model, [0, 0.01 * clock, 3 * clock])
     for row, time in ((1, 0.01), (2, 3)):
         assert [run[name][row] for name in equations] / units == pytest.approx(expm(matrix * time)[:, 0], rel=1e-8)
+
+
+def test_a_positive_state_under_a_root_runs_out_and_stays_so():
+    model = bf.Model(equations={"x": "-sqrt(x)"}, initial={"x": 1}, positive=["x"])
+    assert bf.simulate(model, [0, 1, 3])["x"] == pytest.approx([1, 0.25, 0], abs=1e-10)
