@@ -151,12 +151,12 @@ def _draw(
         look: dict[str, Any] = {"linewidth": 0.4 if cloud else 1.5, "zorder": 1.5 if cloud else 2}
         if (member.kind == Kind.EQUILIBRIUM and x != "time") or model.structure.discrete:
             look |= {"linestyle": "", "marker": "." if cloud else _MARKERS[number % 7], "markersize": 2 if cloud else 6}
-        label = f"{member._label} ({member.share:.0%})"
+        label = f"{number + 1}: " * (len(members) > 1) + f"{member._label} ({member.share:.0%})"
         if number >= len(style.PALETTE):
             colour, label, look["linewidth"], look["zorder"] = style.GREY, f"{len(members) - 7} rarer ones", 0.4, 1
         axes.plot(across, run[y], color=colour, label=label, **look)
     if log is None:
         log = bool(model.infected) and style.spans_decades(np.concatenate([member.trajectory[y] for member in members]))
     axes.set(xlabel=style.axis_label(model, x), ylabel=style.axis_label(model, y), yscale="log" if log else "linear")
-    style.legend(axes)
+    style.legend(axes, **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(members) > 3 else {}))
     return axes
