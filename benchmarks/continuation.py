@@ -80,12 +80,12 @@ def delay_model() -> None:
     start = bf.equilibrium(bf.load_model("awareness_delay"), "endemic")
     hopf = bf.continue_equilibrium(start, {"tau": (0, 20)}).points[0]
     works = {
-        "branch": (lambda: bf.continue_equilibrium(start, {"tau": (0, 20)}), 0.1),
-        "Hopf curve": (lambda: bf.continue_curve(hopf, {"omega_o": (0, 2), "tau": (0, 50)}), 0.7),
-        "cycles": (lambda: bf.continue_cycles(hopf, {"tau": (0, 20)}), 1.0),
+        "branch": lambda: bf.continue_equilibrium(start, {"tau": (0, 20)}),
+        "Hopf curve": lambda: bf.continue_curve(hopf, {"omega_o": (0, 2), "tau": (0, 50)}),
+        "cycles": lambda: bf.continue_cycles(hopf, {"tau": (0, 20)}),
     }
-    for name, (work, aim) in works.items():
-        report(f"awareness_delay: {name}", medians(work)[0], "the aim", aim, 1)
+    for name, work in works.items():
+        show(f"awareness_delay: {name}", medians(work)[0])
 
 
 def start_up() -> None:
