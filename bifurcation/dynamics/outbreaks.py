@@ -137,8 +137,8 @@ class _Course:
             if structure.delayed:  # the residue of a fixed period makes other states creep on for ever
                 moving &= (np.abs(now.change) > 10 * _RESIDUE * self.sizes) | (np.abs(now.change / before.change) < 0.9)
             endless = self.counters & moving & (now.change / before.change > 0.95)
-            gone = np.abs(now.end) <= (_RESIDUE if structure.delayed else _GONE) * self.peak
-            gone = (gone & ~now.rising)[self.infected].all()
+            faint = np.abs(now.end) <= (_RESIDUE if structure.delayed else _GONE) * self.peak
+            gone = bool((faint & ~now.rising)[self.infected].all())
             over = gone and not (moving & ~endless & ~self.infected).any() and end > self.last_date
             ended = min(ended, end) if over else np.inf
             spent = end > _LONGEST * self.scale or record.steps >= self.most_steps
@@ -146,7 +146,7 @@ class _Course:
                 return self._final(now, endless)
             steady = (np.abs(now.swing) <= _SETTLED * np.abs(now.end))[~self.counters].all() and not waits
             if spent or (steady and not gone and not now.rising[self.infected].any() and end > 1e3 * self.scale):
-                raise self._unfinished(now, moving, bool(gone))
+                raise self._unfinished(now, moving, gone)
             before, end = now, 2 * end
 
     def _final(self, now: _Stretch, endless: Array) -> tuple[Array, list[str]]:
@@ -199,7 +199,7 @@ class _Course:
         totals = rows[:, self.infected].sum(axis=1)
         padded = np.pad(totals, 1, constant_values=-np.inf)
         tops = (totals >= np.maximum(padded[:-2], padded[2:])) & (totals > 0.99 * max(totals.max(), self.peak))
-        highest = np.argmax(totals >= totals.max() * (1 - _SAME_PEAK))
+        highest = int(np.argmax(totals >= totals.max() * (1 - _SAME_PEAK)))
         for k in sorted({highest, *np.flatnonzero(tops)[:20].tolist()}) if tops.any() else ():
             for time, total in [(times[k], totals[k]), *self._summit(times, k, segments)]:
                 if total > self.peak * (1 + _SAME_PEAK):

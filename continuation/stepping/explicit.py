@@ -35,7 +35,7 @@ def table() -> Array:
     factor = Polynomial([1.0])
     for k, weights in enumerate([change, first - change, 2 * change - first - last, *method.D]):
         factor *= Polynomial([1.0, -1.0] if k % 2 else [0.0, 1.0])
-        rows[_POWERS : _POWERS + k + 2] += np.outer(factor.coef, weights)
+        rows[_POWERS : _POWERS + k + 2] += np.outer(np.asarray(factor.coef, float), weights)
     return rows
 
 

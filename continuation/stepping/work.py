@@ -63,7 +63,7 @@ _ARRAYS: dict[Any, str] = {
     np.int64: "ordering  pivots  orders  cursors  sources  lag_of  slid  first_target  targets",
     np.bool_: "logged  positive  crossed  row_logged  past_logged  is_slope  is_floor  is_sliding",
 }
-_FIELDS = [
+_FIELDS: list[tuple[str, Any, Any]] = [
     *((name, types.int64, ctypes.c_int64) for name in _RUN_INTEGERS.split()),
     *((name, types.float64, ctypes.c_double) for name in (_RUN_FLOATS + _LASTING_FLOATS).split()),
     *((name, types.int64, ctypes.c_int64) for name in _LASTING_INTEGERS.split()),
