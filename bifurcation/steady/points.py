@@ -71,8 +71,8 @@ MARKS = {
     "period_doubling": Mark("PD", "period doubling", ">"),
     "torus": Mark("TR", "torus", "h"),
     "cycle_branch_point": Mark("BPC", "branch point of cycles", "d"),
-    "homoclinic": Mark("HC", "homoclinic", "8"),
-    "saddle_node_homoclinic": Mark("SNH", "saddle-node homoclinic", "H"),
+    "homoclinic": Mark("HC", "homoclinic", "x"),
+    "saddle_node_homoclinic": Mark("SNH", "saddle-node homoclinic", "+"),
     "neutral_saddle": Mark("RH", "resonant homoclinic", "d"),
 }
 
