@@ -79,11 +79,14 @@ def orbit_of(model: Model, field: Field, mesh: Mesh, logged: Array, forcing: For
     return DelayOrbit(field, mesh, logged, np.ones(field.n), forcing, varying=model.structure.state_dependent)
 
 
-def absent_states(model: Model, vary: Vary, x: Array, sizes: Array) -> Array:
-    """The states that are zero at `x`, and that neither the flow nor a pulse brings back."""
-    fields, zeros = {field_of(model, list(vary)), *pulse_fields(model, list(vary))}, x == 0
+def absent_states(model: Model, vary: Vary, x: Array, sizes: Array, field: Field | None = None) -> Array:
+    """The states that are zero at `x`, and that neither the flow nor a pulse brings back.
+
+    The flow is that of `field`, by default the reduced problem.
+    """
+    fields, zeros = {field or field_of(model, list(vary)), *pulse_fields(model, list(vary))}, x == 0
     while zeros.any():
-        kept = np.all([invariant_zeros(field, 1.0 * ~zeros, sizes) for field in fields], axis=0)
+        kept = np.all([invariant_zeros(part, 1.0 * ~zeros, sizes) for part in fields], axis=0)
         if (kept == zeros).all():
             break
         zeros = kept

@@ -14,6 +14,7 @@ from bifurcation.dynamics.simulation import prepare
 from bifurcation.dynamics.simulator import Phase, Simulator
 from bifurcation.dynamics.starts import Start, default_past
 from bifurcation.errors import ConvergenceError
+from bifurcation.model.compiled import raw_field
 from bifurcation.model.conservation import invariants_of
 from bifurcation.model.model import Model
 from bifurcation.model.vary import Vary
@@ -96,7 +97,9 @@ class Track:
         low = np.where(self.logged, falling, tops[-1] <= _NO_LONGER_THERE * self.peaks)
         if not (low & (self.peaks > 0)).any():
             return np.zeros_like(low)
-        return absent_states(self.model, Vary(), 1.0 * ~low, self.peaks + TINY) & (self.peaks > 0)
+        return absent_states(self.model, Vary(), 1.0 * ~low, self.peaks + TINY, raw_field(self.model)) & (
+            self.peaks > 0
+        )
 
     def returns(self, from_start: bool, period: float | None) -> Iterator[tuple[float, float]]:
         """The beginning and length of each piece at one end of the run that nearly closes, the shortest first."""

@@ -52,3 +52,28 @@ def test_a_fixed_period_keeps_its_integral_along_a_cycle():
     assert cycle["S + I + R"] == pytest.approx(1, abs=1e-6)
     assert cycle.state["R"] == pytest.approx(8.5 * cycle.sample("I", -8.5 * (np.arange(4000) + 0.5) / 4000).mean())
     assert cycle.stable and np.abs(cycle.multipliers[1]) < 0.9
+
+
+def test_the_largest_class_of_a_closed_population_dies_out_with_the_infection():
+    model = bf.Model(
+        equations={"S": "0.5*(I + R) - new", "I": "new - 10.5*I", "R": "10*I - 0.5*R"},
+        definitions={"new": "b*(1 + 0.3*cos(2*pi*t))*S*I/1e6"},
+        parameters={"b": 8},
+        initial={"S": 1e5, "I": 1e3, "R": 8.99e5},
+        positive=["S", "R"],
+        infected=["I"],
+        new_infections={"I": "new"},
+        forcing_period=1,
+    )
+    cycle = bf.find_cycle(model)
+    assert (cycle.minimum["S"], cycle.maximum["I"]) == (pytest.approx(1e6), 0)
+    assert cycle.multipliers == pytest.approx(np.exp([-0.5, -2.5]))
+    assert bf.reproduction_number(model) == pytest.approx(8 / 10.5)
+    (point,) = bf.continue_cycles(cycle, {"b": (5, 20)}).points
+    assert (point.kind, point["b"]) == ("cycle_branch_point", pytest.approx(10.5))
+    (endemic,) = bf.continue_cycles(point, {"b": (5, 20)}).at(b=20)
+    assert endemic.maximum["I"] == pytest.approx(bf.find_cycle(endemic.model).maximum["I"])
+    assert [p["b"] for p in bf.continue_cycles(endemic, {"b": (5, 20)}).points] == pytest.approx([10.5])
+    assert [p["b"] for p in bf.continue_cycles(bf.find_cycle(endemic.model), {"b": (5, 20)}).points] == pytest.approx(
+        [10.5]
+    )
