@@ -22,7 +22,8 @@ from continuation.arrays import Array
 from continuation.integration import Run
 from continuation.logs import to_coordinates, to_states
 from continuation.mesh import SAME_TIME, Mesh
-from continuation.tolerances import TINY
+from continuation.system import Node
+from continuation.tolerances import TINY, ZERO_STATE
 
 _SAMPLES = 6000
 _SAMPLES_PER_TURN = 101  # at least; a prime, so that few fall on a pulse
@@ -90,11 +91,15 @@ class Track:
         return to_states(self.coordinates[-1], self.logged)
 
     def fading(self) -> Array:
-        """The states that seem to be dying out, and that would stay zero together."""
+        """The states that seem to be dying out."""
         heights = np.where(self.logged, self.coordinates, np.abs(self.coordinates))
         tops = np.array([part.max(axis=0) for part in np.array_split(heights, 4)])
         falling = (np.diff(tops[1:], axis=0) < 0).all(axis=0) & (heights[-1] < tops.max(axis=0) - _FADED)
         low = np.where(self.logged, falling, tops[-1] <= _NO_LONGER_THERE * self.peaks)
+        return self._staying_zero(low)
+
+    def _staying_zero(self, low: Array) -> Array:
+        """Those of the `low` states that have been present, and that would stay zero together."""
         if not (low & (self.peaks > 0)).any():
             return np.zeros_like(low)
         return absent_states(self.model, Vary(), 1.0 * ~low, self.peaks + TINY, raw_field(self.model)) & (
@@ -162,16 +167,20 @@ class Track:
     def solved(self, begin: float, length: float) -> Cycle | None:
         """The cycle, with its least period, that Newton's method finds from a piece of the run."""
         try:
-            system, u = cycle_system(CycleSystem, self.model, Vary(), *self._fitted(begin, length), self.logged, length)
-            node = system.isolated(u)
-            if not system.orbit.forced and node.system.amplitude(node)[0] < _NO_OSCILLATION:
+            node = self._isolated(*self._fitted(begin, length), self.logged, length)
+            orbit = node.system.orbit
+            mesh, values, period = orbit.mesh, orbit.values(node.u), orbit.period(node.u)
+            if not orbit.forced and node.system.amplitude(node)[0] < _NO_OSCILLATION:
                 return None
-            if (count := node.system.repetitions(node.u)) > 1:
-                orbit = node.system.orbit
-                mesh, values = orbit.mesh.turn(orbit.values(node.u), count)
-                period = orbit.period(node.u) / count
-                system, u = cycle_system(CycleSystem, self.model, Vary(), mesh, values, orbit.logged, period)
-                node = system.isolated(u)
+            # What Newton's method leaves of a state that has died out would be taken for its scale.
+            left = ~orbit.logged & (np.abs(values).max(axis=0) <= ZERO_STATE * self.peaks)
+            gone, count = self._staying_zero(left) & values.any(axis=0), node.system.repetitions(node.u)
+            if count > 1 or gone.any():
+                node = self._isolated(*mesh.turn(np.where(gone, 0.0, values), count), orbit.logged, period / count)
             return cycle_of(node, self.model, [])
         except ConvergenceError:
             return None
+
+    def _isolated(self, mesh: Mesh, values: Array, logged: Array, period: float) -> Node[CycleSystem]:
+        system, u = cycle_system(CycleSystem, self.model, Vary(), mesh, values, logged, period)
+        return system.isolated(u)

@@ -77,3 +77,14 @@ def test_the_largest_class_of_a_closed_population_dies_out_with_the_infection():
     assert [p["b"] for p in bf.continue_cycles(bf.find_cycle(endemic.model), {"b": (5, 20)}).points] == pytest.approx(
         [10.5]
     )
+
+
+def test_states_that_are_not_declared_positive_die_out_exactly_too():
+    equations = {"S": "1 + 0.5*cos(2*pi*t) - b*S*I - S", "E": "b*S*I - 5*E", "I": "4*E - 10*I"}
+    cycle = bf.find_cycle(
+        bf.Model(equations=equations, parameters={"b": 5}, initial={"S": 1, "I": 0.01}, forcing_period=1)
+    )
+    branch = bf.continue_cycles(cycle, {"b": (2, 30)})
+    assert not branch["I"].any() and np.ptp(branch["b"]) == 28
+    crossing = bf.continue_cycles(branch.points[0], {"b": (12, 13)})
+    assert crossing["I"].min() < 0 < crossing["I"].max()
