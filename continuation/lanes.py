@@ -62,8 +62,8 @@ def triangulate(matrix: Array, count: int, candidates: int) -> tuple[float, floa
             best, largest = i if size > largest else best, size if size > largest else largest
         first, pivot = (k + one) // lanes * lanes, matrix[best, k] if largest > 0 else SINGULAR_PIVOT + matrix[best, k]
         if best != k:
-            for j in range(k // lanes * lanes, width, lanes):
-                _swap_lanes(matrix, k * width + j, best * width + j)
+            for place in range(k // lanes * lanes, width, lanes):
+                _swap_lanes(matrix, k * width + place, best * width + place)
         matrix[k, k] = pivot
         sign, product, inverse = -sign if (best != k) != (pivot < 0) else sign, product * abs(pivot), 1.0 / pivot
         if not _SMALL < product < 1 / _SMALL:

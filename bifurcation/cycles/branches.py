@@ -186,6 +186,7 @@ def _both_sides(start: SpecialPoint, cycle: Cycle, vary: Vary, nodes: Sequence[N
     if not halves:
         raise _outside_range(start)
     rows = halves[0]
+    rows.crossing = cycle
     rows.extend(0, cycle, None)
     for other in halves[1:]:
         rows.join(0, other)

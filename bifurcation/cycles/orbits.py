@@ -179,6 +179,7 @@ class CycleList:
             (row, cycle_point(event, self.cycles[row], list(vary))) for row, event in zip(rows, events, strict=True)
         ]
         self.ends, self.notes = list(path.ends), remarks(path, vary)
+        self.crossing: Cycle | None = None  # a branch point that the branch runs through, as it started there
         self.outermost = [path.nodes[0].reversed(), path.nodes[-1]]  # each heading away from the branch
 
     def join(self, end: int, other: CycleList, skipped: int = 0) -> None:
@@ -204,7 +205,8 @@ class CycleList:
         places = [{name: column[end] for name, column in columns.items() if name in self.vary} for end in (0, -1)]
         notes = list(dict.fromkeys(self.notes + unfinished(self.ends, places)))
         if kind == CYCLES:
-            notes += unexplained_changes(cycles, [row for row, _ in self.points], self.vary.name)
+            explained = [*dict(self.points), *(row for row, cycle in enumerate(cycles) if cycle is self.crossing)]
+            notes += unexplained_changes(cycles, explained, self.vary.name)
         if doubtful:
             notes.insert(
                 0,
