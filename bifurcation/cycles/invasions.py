@@ -83,7 +83,7 @@ def close_on_face(rows: CycleList, end: int) -> None:
     sizes = np.abs(peaks).max(axis=0)
     faded = last.logged & (peaks[end] < np.exp(-_FADED) * sizes)
     gone = faded & absent_states(last.model, rows.vary, np.where(faded, 0.0, peaks[end]), sizes)
-    values, logged = np.where(gone, 0.0, last.coordinates), last.logged & ~gone
+    values, logged = np.where(gone, 0.0, to_states(last.coordinates, faded)), last.logged & ~faded
     try:
         system, u = cycle_system(CycleSystem, last.model, rows.vary, last.collocation, values, logged, last.period)
         event = nearest_event(first_node(system, u), [Kind.CYCLE_BRANCH_POINT]) if gone.any() else None

@@ -15,7 +15,7 @@ from bifurcation.cycles.systems.collocation import MESH_TOLERANCE
 from bifurcation.cycles.systems.cycles import CycleSystem
 from bifurcation.cycles.timing import emptied, forcing_of, pulse_fields, turns_of
 from bifurcation.language.names import Names
-from bifurcation.model.compiled import exact_field, field_of
+from bifurcation.model.compiled import exact_field, field_of, laws_of
 from bifurcation.model.model import Model, moved, state_names
 from bifurcation.model.sizes import invariant_zeros, sizes_at
 from bifurcation.model.vary import Vary
@@ -33,7 +33,7 @@ from continuation.orbit import Forcing, Orbit
 from continuation.scales import Ruler
 from continuation.slaved import slaved_sums
 from continuation.system import Event, Limit, Node
-from continuation.tolerances import TINY
+from continuation.tolerances import RARE_SHARE, TINY
 
 C = TypeVar("C", bound=CycleSystem)
 PERIOD = "the period"  # the name of its limit, which no parameter can have
@@ -60,6 +60,9 @@ def cycle_system(
     orbit = orbit_of(model, field, mesh, logged, forcing)
     u = orbit.join(values, [period, *(model.parameters[name] for name in vary)])
     largest = np.maximum(np.abs(to_states(values, logged)).max(axis=0), TINY * logged)
+    for law in laws_of(model, list(vary))[0]:  # a restraint leaves rounding in an empty state, which is no scale
+        least = RARE_SHARE * np.abs(law.coefficients * largest).max() * (not logged[law.pivot])
+        largest[law.pivot] = max(largest[law.pivot], least)
     sizes = sizes_at(model, field, largest, vary)
     if not field.delayed:
         sums = slaved_sums(field, list(set(forcing.pulses if forcing else ())), sizes, period)
