@@ -224,7 +224,8 @@ def _branches_through(system: EquilibriumSystem, u: Array) -> tuple[tuple[Branch
     if not any(reaching):
         raise ConvergenceError(
             f"R0 = 1 at {vary.name} = {u[-1]:.10g}, but the zero root there is not simple, and no endemic branch "
-            "leaves it; this is so in a model with no births and no loss of immunity"
+            "leaves it; this is so where the states without infection form a continuum, as with no births and no loss "
+            "of immunity"
         )
     start = np.append(u[:-1], close_by[0] if close_by[0] != u[-1] else close_by[1])
     healthy = EquilibriumSystem(system.model_at(start), vary, start)

@@ -61,9 +61,17 @@ def misfit_notes(model: Model, start: Start, time: float) -> list[str]:
 
 def _laws_with_a_past(model: Model) -> list[Law]:
     structure = model.structure
-    if not model.infected or structure.discrete or not (structure.delayed or structure.stages):
+    if not model.infected or not (structure.delayed or structure.stages):
         return []
+    if any(event.states for event in structure.events):  # a law holds until an event breaks it
+        model = without_events(model)
     return [law for law in invariants_of(model).laws if law.kind is not LawKind.TOTAL]
+
+
+def without_events(model: Model) -> Model:
+    if "without events" not in model.numeric.cache:
+        model.numeric.cache["without events"] = model.updated(events=[])
+    return model.numeric.cache["without events"]
 
 
 def _value(model: Model, law: Law, x: Array, past: Any, time: float) -> float:

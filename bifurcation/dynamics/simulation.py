@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bifurcation.dynamics.changes import Switch, change_notes, with_courses
 from bifurcation.dynamics.past import fitted_past, misfit_notes
 from bifurcation.dynamics.simulator import Phase, Simulator, phases_of
 from bifurcation.dynamics.starts import History, Start, State, start_of
@@ -61,6 +62,7 @@ def simulate(
         return simulator.columns(found, start), simulator.notes(times, found[1]) + misfits
 
     columns, notes = resolved_in_time(model, run_of)
+    notes += change_notes(model, [switch for switch in switches if times[0] < switch[0] < times[-1]])
     announce(notes)
     switched = Names({repr(time): Names(dict(values)) for time, values in switches})
     settings = Names({"tolerance": tolerance, "changes": switched, "integrals": Names(integrals or {})})
@@ -70,17 +72,20 @@ def simulate(
 def prepare(
     model: Model,
     times: Array,
-    switches: Sequence[tuple[float, dict[str, float]]] = (),
+    switches: Sequence[Switch] = (),
     initial: State | Solution | None = None,
     history: History = None,
 ) -> tuple[list[Phase], Start]:
     """What a `Simulator` of the first phase's model needs for one run. Every analysis in time starts here."""
     phases = phases_of(model, switches, times)
     start = start_of(phases[0].model, float(times[0]), initial, history)
+    variant, inflows = phases[0].model, list[Switch]()
     if history is None and not model.history:
-        variant, inflows, start = fitted_past(phases[0].model, start, float(times[0]))
-        if variant is not phases[0].model:
-            phases = phases_of(variant, sorted([*switches, *inflows], key=lambda switch: switch[0]), times)
+        variant, inflows, start = fitted_past(variant, start, float(times[0]))
+    later = [switch for switch in switches if switch[0] > times[0]]
+    variant = with_courses(variant, later)
+    if variant is not phases[0].model:
+        phases = phases_of(variant, sorted([*switches, *inflows], key=lambda switch: switch[0]), times)
     return phases, start
 
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.language.graph import constant
 from bifurcation.model.conservation import invariants_of
 from bifurcation.model.screens import is_linear_without_infection
 from bifurcation.model.solver import Solver
-from bifurcation.model.susceptibles import before_infection
+from bifurcation.model.susceptibles import before_infection, with_stages, without_infection
 from bifurcation.model.terms import terms_of
 from continuation import steady
 from continuation.arrays import Array
@@ -31,6 +32,7 @@ _MOST_EXPLORED = 6
 _SETTLING = 60.0  # times the slowest stable state's own time; long enough to leave the edge of a basin too
 _SETTLING_TOLERANCE = 1e-7  # only a start this near the edge of a basin could end on the wrong side
 _MOST_STEPS = 2000  # a host that oscillates or is chaotic never settles
+_MOST_SETTLED = 300  # states; Radau's method is dense
 _MOST_UPDATES = 5000
 
 
@@ -39,6 +41,10 @@ class DiseaseFreeNote(Outcome):
         "{count} states without infection are stable; this is the one that [initial] settles on, with {state}. "
         "To choose another, give a guess at it in [disease_free]"
     )
+    CONTINUUM = (
+        "the states without infection form a continuum, as when the survival of a fixed period depends on a state; "
+        "this one has {state}. Give the one that is meant in [disease_free]"
+    )
     UNSTABLE = "the state near [disease_free] is unstable even without infection, so R0 = 1 is no threshold of invasion"
 
 
@@ -46,6 +52,7 @@ class Choice(NamedTuple):
     state: Array | None
     stable: bool = True  # as far as is known
     rivals: int = 0  # further stable ones
+    isolated: bool = True  # False for one of a continuum, of which Newton's method might as well give another
 
 
 def block_spectrum(field: Field, point: Array, kept: Array) -> Spectrum:
@@ -94,12 +101,33 @@ class DiseaseFreeSearch(Solver):
         starts = [guess, *(filled * factor for factor in _UNIT_GUESSES)]
         solved = (self.solve(task, x, method, self.none) for x in starts for method in (NEAR, DAMPED, TRANSIENT))
         first = next((x for x in solved if x is not None), None)
-        if first is None or not self.infected.any() or self.is_linear or self.model.disease_free:
+        if first is None or not self.infected.any() or self.model.disease_free:
+            return Choice(first)
+        if (within := self._within_continuum(first)) is not None:
+            return Choice(self.solve(task, within, NEAR, self.none), isolated=False)
+        if self.is_linear:
             return Choice(first)
         found = [first]
         self.collect(task, found, np.repeat(starts[1:], len(_METHODS), axis=0), _METHODS)
         self._explore(task, found, filled)
         return self._chosen(found)
+
+    def _within_continuum(self, x: Array) -> Array | None:
+        """Where the guess leads, if that may be another state than the solution `x` beside it."""
+        if self._drifts(x):
+            face = without_infection(self.model, self._guess)
+            if face.equations == self.model.equations or (found := DiseaseFreeSearch(face).disease_free) is None:
+                return None
+            visible = map(constant, found[: len(self.model.states)].tolist())
+            return np.array(
+                self.model.structure.evaluate(with_stages(self.model, list(visible)), self.model.numeric.values)
+            )
+        if self.field.n > _MOST_SETTLED or self.model.structure.delayed or not self.rates(self._guess).any():
+            return None
+        if self.is_isolated(x):
+            return None
+        roots, noise = block_spectrum(self.field, self.point(x), ~self.infected)
+        return self._settled(-roots.real[roots.real < -noise].max(initial=-np.inf))
 
     def _explore(self, task: steady.Problem, found: list[Array], typical: Array) -> None:
         """From each state found, with some of its entries moved far away or to zero."""
@@ -160,8 +188,18 @@ class DiseaseFreeSearch(Solver):
         if self.model.disease_free:
             return [DiseaseFreeNote.UNSTABLE.text()] * (self.growth(x) > 0)
         state = ", ".join([f"{name} = {v:.6g}" for name, v in zip(self.model.states, x, strict=False) if v][:8])
+        if self.choice.isolated and self._drifts(x):
+            return [DiseaseFreeNote.CONTINUUM.text(state=state or "all states zero")]
         rivals = self.choice.rivals
         return [DiseaseFreeNote.SEVERAL.text(count=rivals + 1, state=state or "all states zero")] * bool(rivals)
+
+    def _drifts(self, x: Array) -> bool:
+        """Whether a delayed flow among the uninfected hides an invariant that was not read from the graph."""
+        if not self.model.structure.delayed:
+            return False
+        _, delayed, sources, _ = Characteristic.of(self.field, *self.field.linearise_steady(self.point(x)))
+        flowing = (delayed[np.ix_(~self.infected, ~self.infected[sources])] * x[sources][~self.infected[sources]]).any()
+        return bool(flowing) and self.growth(x) == 0
 
     @cached_property
     def centre(self) -> Array:

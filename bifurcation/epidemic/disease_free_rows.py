@@ -35,14 +35,16 @@ class _Rows:
         self.guess = found if found is not None else np.where(self.search.infected, 0.0, self.search.sizes)
 
     def states(self, cells: Array) -> Array:
-        if self.search.is_linear:
+        if self.search.is_linear and self.search.choice.isolated:
             states = np.full((len(cells), len(self.guess)), np.nan)
             for method, factor in _ATTEMPTS:
                 if (open_rows := np.isnan(states[:, 0])).any():
                     states[open_rows] = self._solved(cells[open_rows], factor * self.guess, method)
             return states
         own = self.model.numeric.values[self.search.field.free]
-        distinct, places = np.unique(np.where(self._felt(), cells, own), axis=0, return_inverse=True)
+        distinct, places = np.unique(
+            np.where(self._felt() | (not self.search.choice.isolated), cells, own), axis=0, return_inverse=True
+        )
         return self._chosen(distinct)[places.ravel()]
 
     def _felt(self) -> Array:
@@ -71,7 +73,7 @@ class _Rows:
             guesses = states[anchors[after - 1]], states[anchors[after]]
             first, second = (self._solved(cells[pending], guess, DAMPED) for guess in guesses)
             sizes = np.nan_to_num(np.abs(first)).max(axis=1, keepdims=True, initial=0.0)
-            agreed = self.search.coincide(first, second, sizes)
+            agreed = self.search.coincide(first, second, sizes) & self.search.choice.isolated
             agreed[agreed] = self._no_root_grows(cells[pending[agreed]], first[agreed]) | bool(self.model.disease_free)
             states[pending[agreed]] = first[agreed]
             pending = pending[~agreed & ~(np.isnan(guesses[0][:, 0]) & np.isnan(guesses[1][:, 0]))]

@@ -156,6 +156,7 @@ def _tidy(expression: Any) -> Any:
     import sympy
 
     forms = [expression, sympy.factor_terms(sympy.together(expression))]
-    if sympy.count_ops(expression) < 4 * _MOST_OPERATIONS and expression.is_rational_function():
+    rational = all(power.exp.is_integer for power in expression.atoms(sympy.Pow))  # in parameters and exponentials
+    if sympy.count_ops(expression) < 4 * _MOST_OPERATIONS and rational:
         forms.append(sympy.factor(expression))
     return min(forms, key=sympy.count_ops)

@@ -9,10 +9,12 @@ import numpy as np
 
 from bifurcation.language import graph
 from bifurcation.language.graph import ZERO, Node
+from bifurcation.language.syntax import Number, parse, rewrite, unparse
 from bifurcation.model.conservation import LawKind, invariants_of
 from bifurcation.model.model import Model
 from bifurcation.model.polynomials import Monomial
 from bifurcation.model.terms import Term, terms_of
+from continuation.arrays import Array
 
 
 def at_rest(nodes: Sequence[Node], states: Sequence[Node]) -> list[Node]:
@@ -46,6 +48,22 @@ def before_infection(model: Model, free: Sequence[str] = ()) -> list[Node]:
             states[home] += states[state] * (shared[state] / shared[home] if shared else people)
         states[state] = ZERO
     return with_stages(model, states)
+
+
+def without_infection(model: Model, start: Array) -> Model:
+    """A variant in whose text the infected states are 0, so that laws which hold only then can be read."""
+
+    def healthy(text: str) -> str:
+        tree = rewrite(parse(text), lambda part: Number(0.0) if getattr(part, "name", "") in model.infected else part)
+        return unparse(tree)
+
+    return Model(
+        equations={k: f"-{k}" if k in model.infected else healthy(text) for k, text in model.equations.items()},
+        definitions={name: healthy(text) for name, text in model.definitions.items()},
+        parameters=dict(model.parameters),
+        initial=dict(zip(model.states, start.tolist(), strict=False)),
+        infected=list(model.infected),
+    )
 
 
 class _Tracer:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bifurcation.dynamics.changes import change_notes
 from bifurcation.dynamics.simulation import checked_changes, with_integrals
 from bifurcation.errors import ConvergenceError, ModelError, announce
 from bifurcation.formats.matching import matched
@@ -91,7 +92,7 @@ def fit(
     ]
     if count <= len(varied) and cost > _CHI_SQUARED * noise + problem.exact:
         notes.append("no values within the ranges reproduce the observations")
-    notes += remarks
+    notes += remarks + change_notes(model, predictions.switches)
     announce(notes)
     values = {name: float(value) for name, value in problem.parameters(best).items()}
     return Fit(

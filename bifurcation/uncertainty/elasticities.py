@@ -3,7 +3,7 @@ points."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ import numpy as np
 from bifurcation.epidemic.next_generation import generation_fields, generation_jacobians, split
 from bifurcation.epidemic.quantities import R0, quantity_graph
 from bifurcation.epidemic.reproduction import reproduction_number
-from bifurcation.errors import ConvergenceError, ModelError
+from bifurcation.errors import ConvergenceError, ModelError, quietly
 from bifurcation.figures import style
 from bifurcation.figures.bars import draw_bars
 from bifurcation.language import derivatives, graph
@@ -39,6 +39,7 @@ from continuation.tolerances import TINY
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_STEP = 1e-4  # relative; a central difference of values with twelve digits then keeps eight
 _SINGULAR = 1e14  # a condition number beyond which a solve keeps no two digits
 _SAME_EIGENVALUE = 1e-10  # relative; well above the rounding of a simple eigenvalue
 _COMES_APART = 1e-8  # of the unfolding's scale; more than the error of the linear solve
@@ -157,8 +158,9 @@ def _r0_gradient(model: Model, free: Sequence[str]) -> Array:
     from scipy.linalg import eig
 
     if model.forcing_period is not None:
-        raise ModelError("the R0 of a forced model has no exact elasticities here; use those of the unforced model")
-    infected, x = model.structure.infected, Search(model).required_disease_free()
+        return _differences(model, free, reproduction_number)
+    infected, search = model.structure.infected, Search(model)
+    x = search.required_disease_free()
     infections, transfers = (
         matrix[0] for matrix in split(*generation_jacobians(model, (), np.empty((1, 0)), x[None]), infected)
     )
@@ -172,12 +174,26 @@ def _r0_gradient(model: Model, free: Sequence[str]) -> Array:
         np.zeros(len(x) + len(free)),
     )
     direction[: len(x)][infected] = v
-    motion = _equilibrium_motion(model, x, free, ~infected).T
+    if search.is_isolated(x):
+        motion = _equilibrium_motion(model, x, free, ~infected).T
+    else:  # as in a closed population, where [initial] decides which of a continuum it is
+        shifts = _differences(model, free, lambda variant: Search(variant).required_disease_free())
+        motion = np.hstack([shifts.reshape(len(free), len(x)), np.eye(len(free))])
     d_infections, d_rates = (
         field.derivative(field.steady_inputs(point), direction[field.spread], motion[:, field.spread])[:, infected] @ w
         for field in generation_fields(model, free)
     )
     return (d_infections - r0 * (d_infections - d_rates)) / (w @ transfers @ v)
+
+
+def _differences(model: Model, free: Sequence[str], compute: Callable[[Model], Array | float]) -> Array:
+    """The derivative by each free parameter, by central differences."""
+    slopes = []
+    for name, value in ((name, model.parameters[name]) for name in free):
+        with quietly():
+            above, below = (compute(model.with_parameters({name: value * (1 + step)})) for step in (_STEP, -_STEP))
+        slopes.append((above - below) / (2 * _STEP * value))
+    return np.array(slopes)
 
 
 def _point_motion(point: SpecialPoint, free: Sequence[str], moving: str) -> Array:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifurcation import limits
+from bifurcation.dynamics.changes import change_notes
 from bifurcation.dynamics.equations import equations_of
 from bifurcation.dynamics.simulation import checked_changes, increasing, prepare, with_integrals
 from bifurcation.dynamics.simulator import Phase, Simulators, phases_of
@@ -151,12 +152,13 @@ def ensemble(
         raise ModelError("an ensemble needs at least one parameter in samples or in redraw")
     switches = checked_changes(model, changes)
     phases_of(extended, switches, times)  # refuses what would fail in every run
+    notes = tuple(change_notes(model, switches, [parameter_name(model, name) for name in redraw or ()]))
     recorded = {"initial": Names(initial or {}), "integrals": Names(integrals or {})}
     settings = Names(
         {"seed": seed, "tolerance": _TOLERANCE, "changes": Names({repr(t): Names(v) for t, v in switches}), **recorded}
     )
     columns = Names(dict.fromkeys(outputs, Blank((runs, len(times)), np.float64(np.nan))))
-    blank = Ensemble(model, times, Names(values), columns, Blank((runs,), np.True_), settings)  # type: ignore[arg-type]
+    blank = Ensemble(model, times, Names(values), columns, Blank((runs,), np.True_), settings, notes)  # type: ignore[arg-type]
     job = _Runs(extended, times, initial, switches, outputs)
     tiles = [(part, {name: array[part] for name, array in values.items()}) for part in batches(runs)]
     result = run_tiles(
