@@ -33,7 +33,7 @@ _UNSOLVED = 100.0  # the error reported when Newton's method fails, which about 
 def tables() -> tuple[Array, Array]:
     from numpy.polynomial import legendre
 
-    times = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1])) + 1) / 2
+    times = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2
     times[-1], powers = 1.0, np.arange(1, STAGES + 1)
     polynomial = np.linalg.inv(times[:, None] ** powers)
     slopes = (powers * times[:, None] ** (powers - 1)) @ polynomial
