@@ -103,11 +103,20 @@ class _Census:
                 break
             self.follower.begin(*self.continued(orbit, _PUSH))
             pushed = self.follower.follow(_FIRST_RETURNS, _MOST_RETURNS)
-            if same(orbit, pushed, self.region, _STAYS / 300):
+            if self._stays(orbit, pushed):
                 self.neutral += pushed.kind is not None and not same(orbit, pushed, self.region, _ACCURACY / 10)
                 return self.found.append([orbit, 1])
             orbit = pushed
         self.unsettled += 1
+
+    def _stays(self, orbit: Orbit, pushed: Orbit) -> bool:
+        """A push can be large beside a tiny cycle, whose neighbours are then judged by the states' sizes."""
+        alike = orbit.kind is pushed.kind is Kind.CYCLE and len(orbit.returns) == len(pushed.returns) == 1
+        if alike and not self.follower.stride and not orbit.absent[self.region.positive].any():
+            near = np.abs(orbit.returns - pushed.returns) <= 3 * _PUSH * self.region.sizes
+            if near[:, self.region.active].all():
+                return True
+        return same(orbit, pushed, self.region, _STAYS / 300)
 
     def _joins(self, orbit: Orbit) -> bool:
         for entry in self.found:
