@@ -248,6 +248,13 @@ class HopfSystem(CurveSystem):
         values = node.spectrum.values
         return {"generalized_hopf": Reading(self.lyapunov(node) * (-1) ** int((values.real > 0).sum()))}
 
+    def interpret(self, event: Event) -> Event:
+        """Beside a zero root the Lyapunov coefficient has a pole, and no zero."""
+        least = self.coincidence * abs(self.root(event.node.u))
+        if event.kind == "generalized_hopf" and (np.abs(event.node.spectrum.values) < least).any():
+            event = event._replace(kind=None)
+        return super().interpret(event)
+
     def crossing_kind(self, exponent: complex) -> str | None:
         return "double_hopf" if super().crossing_kind(exponent) else "zero_hopf"
 
