@@ -143,7 +143,8 @@ class Approach:
         if (steps[distances > 3 * _PASSES] < max(10 * _AT_REST, 3 * distances.min())).any():
             raise ConvergenceError("the cycle rests at another equilibrium too")
         # One excursion: a symmetric cycle makes two, and a long one rests for most of its period.
-        resting = np.roll(distances <= max(distances.min() * (1 + _PASSES), _AT_REST), -distances.argmax())
+        nearest = distances.min()  # of the mesh points; on another pass they fall elsewhere
+        resting = np.roll(distances <= max(min(3 * nearest, _PASSES / 10), nearest, _AT_REST), -distances.argmax())
         before, after = int(resting[::-1].argmax()) + 1, int(resting.argmax())
         loop = self._opened((int(distances.argmax()) - before) % len(distances), before + after)
         if not self.chart.field.delayed:
