@@ -32,6 +32,7 @@ _RESOLVED = 3.0  # the largest |eigenvalue| * interval for a mode that does not 
 _ROUGH = 1e-5  # what a growth rate's highest term may add to one interval; the quadrature errs by about its square
 _WASTEFUL = 0.6  # a mesh is replaced if this share of its intervals would do
 _MODES_LAST = 4  # steps
+_NO_DISTANCE = 1e-6  # in arclength; two meshes place one cycle to about this
 _AIM = 0.03  # a new mesh aims this far below the tolerance, so that it lasts for a few steps
 _QUIET = 1e-2  # of the widest swing; a state that moves less is resolved only as finely as this
 _LEAST_SPAN = 1e-4  # of a state's size; the same for a cycle that is small in all states
@@ -152,6 +153,9 @@ class CollocationSystem(MultiplierSystem):
             u = u + system.bordered(u, rows)[0][0]
         finer = system.floquet(u).multipliers
         gaps = np.abs(found.multipliers[:, None] - finer).min(axis=1)
+        if self.parameters:  # one that races along the branch is right if a step too short to matter explains the gap
+            ahead = self.floquet(node.u + _NO_DISTANCE * node.tangent).multipliers
+            gaps = gaps - np.abs(found.multipliers - ahead)
         return found._replace(drift=float((gaps / np.maximum(np.abs(found.multipliers), 1.0)).max()))
 
     def errors(self, node: Node) -> Array:
