@@ -95,3 +95,17 @@ def test_a_map_and_the_command(tmp_path):
         ("torus", [2]),
     ]
     assert [found.stable_at(r=r, h=0.2) for r in (1, 2, 2.5)] == [("extinction",), ("fixed point",), ()]
+
+
+def test_a_hopf_curve_that_ends_on_a_face_has_no_generalized_hopf_point_there():
+    """The Lyapunov coefficient has a pole where the top predator of this food chain vanishes."""
+    chain = bf.Model(
+        equations={"x": "x*(1 - x/K) - grazing", "y": "grazing - 0.4*y - hunting", "z": "hunting - d*z"},
+        definitions={"grazing": "5*x*y/(1 + 3*x)", "hunting": "0.1*y*z/(1 + 2*y)"},
+        parameters={"K": 0.8, "d": 0.01},
+        positive=["x", "y", "z"],
+        initial={"x": 0.7, "y": 0.15, "z": 8},
+    )
+    found = bf.portrait(chain, {"K": (0.3, 1), "d": (0.006, 0.016)}, cycles=False)
+    assert kinds(found.points) == ["direction_change", "zero_hopf"]
+    assert [point["K"] for point in found.points] == pytest.approx([31 / 57] * 2)
