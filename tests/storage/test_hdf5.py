@@ -68,6 +68,24 @@ def test_bad_files_get_clear_errors(results, tmp_path):
             bf.load(tmp_path / f"{name}.h5")
 
 
+def test_a_file_of_format_2_opens_and_can_be_continued_from():
+    """The file is never regenerated: it stands for what users have stored."""
+    stored = bf.load(Path(__file__).with_name("format_2.h5"))
+    groups = stored["outbreak"]
+    assert groups.final["C"] == pytest.approx(1 - np.exp(-2 * groups.final["C"]), rel=1e-5)
+    assert bf.reproduction_number(groups.model) == pytest.approx(2, rel=1e-5)
+    assert bf.continue_cycles(stored["pulsed"], {"p": (0.5, 1)})["x"][-1] == pytest.approx(1)
+    assert (stored["doubling"].kind, stored["doubling"]["r"]) == ("period_doubling", pytest.approx(2))
+    assert stored["orbits"]["x"][0] == pytest.approx(1)
+    assert stored["exponents"].values == pytest.approx([np.log(0.5)])
+    assert [attractor.kind for attractor in stored["attractors"]] == ["equilibrium"]
+    assert bf.equilibrium(stored["kernel"].model)["x"] == pytest.approx(2)
+    assert stored["regimes"].labels.tolist() == ["disease-free", "I"]
+    loops = bf.continue_curve(stored["loop"], {"a": (-0.06, -0.05), "b": (-1, -0.1)})
+    assert loops["a"] == pytest.approx(-6 / 25 * loops["b"] ** 2, rel=0.1)  # to leading order
+    assert stored["portrait"].stable_at(a=0.02, b=-0.7) == ("equilibrium",)
+
+
 def test_a_file_of_format_1_opens_and_can_be_continued_from():
     """The file is never regenerated: it stands for what users have stored."""
     stored = bf.load(Path(__file__).with_name("format_1.h5"))
