@@ -76,7 +76,7 @@ def change_notes(model: Model, switches: Sequence[Switch], drawn: Iterable[str] 
     for law in invariants_of(model).laws:
         for flow, lags, coefficients in law.transits:
             read |= _parameters_in(model, [*lags, *coefficients, *(atom for atom, _ in flow)])
-    notes = [ChangeNote.UNDER_WAY.text(name=name) for name in sorted(changing & read)]
+    notes: list[str] = [ChangeNote.UNDER_WAY.text(name=name) for name in sorted(changing & read)]
     return notes + [ChangeNote.MOVED.text(name=name) for name in moved]
 
 
