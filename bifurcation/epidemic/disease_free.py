@@ -103,8 +103,9 @@ class DiseaseFreeSearch(Solver):
         first = next((x for x in solved if x is not None), None)
         if first is None or not self.infected.any() or self.model.disease_free:
             return Choice(first)
-        if (within := self._within_continuum(first)) is not None:
-            return Choice(self.solve(task, within, NEAR, self.none), isolated=False)
+        within = self._within_continuum(first)
+        if within is not None and (within := self.solve(task, within, NEAR, self.none)) is not None:
+            return Choice(within, isolated=False)
         if self.is_linear:
             return Choice(first)
         found = [first]
@@ -124,7 +125,7 @@ class DiseaseFreeSearch(Solver):
             )
         if self.field.n > _MOST_SETTLED or self.model.structure.delayed or not self.rates(self._guess).any():
             return None
-        if self.is_isolated(x):
+        if not self.is_linear or self.is_isolated(x):
             return None
         roots, noise = block_spectrum(self.field, self.point(x), ~self.infected)
         return self._settled(-roots.real[roots.real < -noise].max(initial=-np.inf))

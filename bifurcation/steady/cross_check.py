@@ -74,6 +74,8 @@ class Comparison(Result):
 def cross_check(branch: Branch, *, timeout: float = 300.0) -> Comparison:
     """Follow an ODE's branch of equilibria with PyCont, in a child process, and set its special points beside ours."""
     require(branch, Branch, "a Branch, such as continue_equilibrium() returns")
+    if sys.version_info >= (3, 13):  # there, exec() no longer changes a function's locals
+        raise ModelError("cross_check needs Python 3.12 or older, as PyDSTool does")
     name = next(iter(branch.vary))
     if branch.kind != EQUILIBRIA or laws_of(branch.model, [name])[0]:
         raise ModelError("the cross-check is for a branch of equilibria of a model with no conserved quantity")

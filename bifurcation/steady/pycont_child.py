@@ -5,6 +5,7 @@ import sys
 import time
 import types
 from typing import Any
+from unittest.mock import MagicMock
 
 _STEP = 0.02
 _SMALLEST_STEP = 1e-8  # in scaled states, as all of these
@@ -20,6 +21,8 @@ def restore_old_names() -> None:
     symbol: Any = types.ModuleType("symbol")
     symbol.sym_name = {}
     sys.modules["symbol"] = symbol
+    for name in ("numpy.distutils", "numpy.distutils.core", "numpy.distutils.misc_util"):
+        sys.modules[name] = MagicMock()  # gone since Python 3.12, and only for C code, which is never built here
     renamed = {
         "Inf": "inf",
         "NaN": "nan",

@@ -5,6 +5,8 @@ import pytest
 
 import bifurcation as bf
 
+needs_pycont = pytest.mark.skipif(sys.version_info >= (3, 13), reason="PyDSTool does not run there")
+
 
 def test_a_specification_with_functions_and_auxiliary_variables():
     specification = SimpleNamespace(
@@ -27,6 +29,7 @@ def test_export_reads_back(backward, awareness):
         bf.to_pydstool(awareness)
 
 
+@needs_pycont
 def test_pycont_finds_our_fold(backward):
     start = bf.equilibrium(backward.with_parameters(beta=0.13), "endemic")
     comparison = bf.cross_check(bf.continue_equilibrium(start, {"beta": (0.05, 0.14)}))
@@ -34,6 +37,7 @@ def test_pycont_finds_our_fold(backward):
     assert "PyDSTool" not in sys.modules and "parser" not in sys.modules
 
 
+@needs_pycont
 def test_pycont_finds_our_hopf_point(information, tmp_path):
     comparison = bf.cross_check(bf.continue_equilibrium(bf.equilibrium(information, "endemic"), {"T": (60, 300)}))
     assert (comparison.kinds, comparison.theirs) == (("hopf",), pytest.approx([119.2591287], rel=1e-5))

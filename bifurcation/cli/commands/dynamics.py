@@ -22,7 +22,7 @@ def state_of(texts: list[str] | None) -> dict[str, Any]:
     return options.pairs("--initial", texts, "STATE=VALUE")
 
 
-def times_of(model: bf.Model, until: float, points: int) -> Any:
+def times_of(model: "bf.Model", until: float, points: int) -> Any:
     import numpy as np
 
     if not 0 < until < np.inf:
