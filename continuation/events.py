@@ -116,6 +116,7 @@ def _find_crossings(located: _Located, ranks: range) -> None:
     segment, system = located.segment, located.segment.system
     zero_explained = any(event.kind for _, event in located.found)
     if zero_explained and len(ranks) == 1:
+        _require_lone_fold(located, ranks[0])
         return
     for position, exponent, genuine in crossings(segment, ranks):
         kind = system.crossing_kind(exponent)
@@ -126,6 +127,20 @@ def _find_crossings(located: _Located, ranks: range) -> None:
             on_bound = any(segment.node(position).u[k.unknown] in (k.low, k.high) for k in system.limits)
             if kind != system.branch_kind or (not zero_explained and (len(ranks) > 1 or on_bound)):
                 located.add(kind, position, exponent)
+
+
+def _require_lone_fold(located: _Located, unstable: int) -> None:
+    """A fold and a Hopf point that act in opposite ways change the count by one, just as the fold alone does.
+
+    Then the other roots at the fold are not those that stay unstable throughout the step.
+    """
+    segment = located.segment
+    for _, event in located.found:
+        if event.kind == segment.system.fold_kind and segment.length > _SHORTEST_RETRY:
+            values, noise = event.node.spectrum
+            others = values[np.argsort(np.abs(values))[1:]].real
+            if len(values) and not (others > noise).sum() <= unstable <= (others > -noise).sum():
+                raise ConvergenceError("a fold and a Hopf point lie within the step")
 
 
 def _find_multiplier_crossings(located: _Located, ranks: range) -> None:

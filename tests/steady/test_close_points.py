@@ -1,6 +1,7 @@
 """Special points that lie close together, or exactly on another root's crossing."""
 
 import numpy as np
+import pytest
 
 import bifurcation as bf
 from bifurcation.model.vary import Vary
@@ -34,3 +35,20 @@ def test_a_threshold_curve_has_a_value_exactly_on_that_of_another_strain():
     system.borders = (np.array([0.0, 0, 1]),) * 2
     u[-2] = 1.1
     np.testing.assert_allclose(system.equations(u)[0], 0, atol=1e-12)
+
+
+def test_a_hopf_point_right_after_a_fold_that_acts_the_other_way():
+    model = bf.Model(
+        equations={
+            "S": "0.00116366*N*(1 - N/1e6) - mu*S + 0.0955*I - force*S",
+            "E": "force*S - (mu + k)*E - 0.235*force*E",
+            "I": "k*E + 0.235*force*E - (mu + 0.0955 + 0.000140934)*I",
+        },
+        definitions={"N": "S + E + I", "force": "beta*I/N*(1 + 4.86e-6*I)"},
+        parameters={"mu": 0.000166, "k": 0.00352, "beta": 0.14045514267434994},
+        positive=["S"],
+        infected=["E", "I"],
+        initial={"S": 856489.3009985734, "I": 857.3466476462197},
+    )
+    points = bf.diagram(model, {"beta": (0.02006502038204999, 0.8026008152819997)}).points
+    assert [point["beta"] for point in points if point.kind == "hopf"] == [pytest.approx(0.30953319)]
