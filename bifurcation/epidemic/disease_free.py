@@ -33,6 +33,7 @@ _SETTLING = 60.0  # times the slowest stable state's own time; long enough to le
 _SETTLING_TOLERANCE = 1e-7  # only a start this near the edge of a basin could end on the wrong side
 _MOST_STEPS = 2000  # a host that oscillates or is chaotic never settles
 _MOST_SETTLED = 300  # states; Radau's method is dense
+_NEARLY_SINGULAR = 1e-6  # of the fastest rate; only below this is the spectrum asked for a zero root
 _MOST_UPDATES = 5000
 
 
@@ -198,9 +199,13 @@ class DiseaseFreeSearch(Solver):
         """Whether a delayed flow among the uninfected hides an invariant that was not read from the graph."""
         if not self.model.structure.delayed:
             return False
-        _, delayed, sources, _ = Characteristic.of(self.field, *self.field.linearise_steady(self.point(x)))
-        flowing = (delayed[np.ix_(~self.infected, ~self.infected[sources])] * x[sources][~self.infected[sources]]).any()
-        return bool(flowing) and self.growth(x) == 0
+        jacobian, healthy = self.field.linearise_steady(self.point(x))[1][: len(x)], ~self.infected
+        delayed, sources = jacobian[healthy, len(x) : len(x) + self.field.delayed], self.field.code.sources
+        if not (delayed * x[sources] * healthy[sources]).any():
+            return False
+        block = (jacobian @ self.field.gather)[:, : len(x)][np.ix_(healthy, healthy)]
+        rates = np.abs(np.linalg.eigvals(np.nan_to_num(block, posinf=0.0, neginf=0.0)))
+        return bool(rates.min() <= _NEARLY_SINGULAR * rates.max()) and self.growth(x) == 0
 
     @cached_property
     def centre(self) -> Array:

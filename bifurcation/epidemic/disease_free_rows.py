@@ -16,20 +16,21 @@ from continuation.rows import solve_rows
 from continuation.steady import DAMPED, NEAR, TRANSIENT
 from delay.roots import ROOT_NOISE
 
-_ANCHORS = 7  # rows that get a whole search, in each round
+ANCHORS = 7  # rows that get a whole search, in each round
 _ATTEMPTS = ((NEAR, 1.0), (DAMPED, 1.0), (TRANSIENT, 1.0), (DAMPED, 100.0))  # a method, and a factor on the guess
 
 
-def disease_free_states(model: Model, free: Sequence[str], cells: Array) -> Array:
+def disease_free_states(model: Model, free: Sequence[str], cells: Array, anchors: int = ANCHORS) -> Array:
     """A row of states for each row of `cells`, the values of `free`; NaN where there is none, or no stable one."""
-    key = ("disease_free", tuple(free))
+    key = ("disease_free", tuple(free), anchors)
     if key not in model.numeric.cache:
-        model.numeric.cache[key] = _Rows(model, free)
+        model.numeric.cache[key] = _Rows(model, free, anchors)
     return model.numeric.cache[key].states(np.ascontiguousarray(cells, dtype=float))
 
 
 class _Rows:
-    def __init__(self, model: Model, free: Sequence[str]) -> None:
+    def __init__(self, model: Model, free: Sequence[str], anchors: int) -> None:
+        self.anchors = anchors
         self.model, self.free, self.search = model, free, DiseaseFreeSearch(model, free)
         found = self.search.disease_free
         self.guess = found if found is not None else np.where(self.search.infected, 0.0, self.search.sizes)
@@ -64,7 +65,7 @@ class _Rows:
         states, pending = np.full((len(cells), len(self.guess)), np.nan), np.arange(len(cells))
         pending = pending[np.isfinite(cells).all(axis=1)]
         while len(pending):
-            anchors = pending[np.unique(np.linspace(0, len(pending) - 1, _ANCHORS).astype(int))]
+            anchors = pending[np.unique(np.linspace(0, len(pending) - 1, self.anchors).astype(int))]
             for anchor in anchors:
                 choice = self._searched(cells[anchor])
                 states[anchor] = choice.state if choice.stable and choice.state is not None else np.nan

@@ -9,7 +9,7 @@ import numpy as np
 
 from bifurcation import seams
 from bifurcation.epidemic.disease_free import DiseaseFreeSearch, block_spectrum
-from bifurcation.epidemic.disease_free_rows import disease_free_states
+from bifurcation.epidemic.disease_free_rows import ANCHORS, disease_free_states
 from bifurcation.epidemic.fixed_periods import stray_outflows
 from bifurcation.epidemic.next_generation import (
     check_closed,
@@ -118,8 +118,11 @@ def _alone(model: Model, chosen: Array) -> Model:
 
 
 @numerical
-def reproduction_numbers(model: Model, varied: Mapping[str, Any]) -> Array:
-    """R0 for arrays of parameter values; NaN where there is no stable disease-free state or the split fails."""
+def reproduction_numbers(model: Model, varied: Mapping[str, Any], anchors: int = ANCHORS) -> Array:
+    """R0 for arrays of parameter values; NaN where there is no stable disease-free state or the split fails.
+
+    Rival disease-free states are sought at `anchors` of the values.
+    """
     require_new_infections(model)
     free, infected = list(varied), model.structure.infected
     rows = parameter_rows(model, varied)
@@ -131,7 +134,7 @@ def reproduction_numbers(model: Model, varied: Mapping[str, Any]) -> Array:
     batch = max(1, _BATCH_ENTRIES // width**2)
     for start in range(0, len(cells), batch):
         part = cells[start : start + batch]
-        jacobians = generation_jacobians(model, free, part, disease_free_states(model, free, part))
+        jacobians = generation_jacobians(model, free, part, disease_free_states(model, free, part, anchors))
         infections, transfers = split(*jacobians, infected)
         closed = ~jacobians[1][:, infected][:, :, ~infected].any(axis=(1, 2))
         sound = closed & is_sound(infections, transfers)

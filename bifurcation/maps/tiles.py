@@ -22,6 +22,7 @@ from continuation.tolerances import SAME_POINT
 from delay.rightmost import rightmost_roots
 
 _STARTS = 24
+_TILE_ANCHORS = 2  # a tile is a small part of the range, so its ends suffice
 _RETRIES = 5
 _ABOVE_THRESHOLD = 1e-9  # in R0; nearer to 1, the endemic state is too small to tell from none
 _CELLS_PER_CHECK = 20_000  # a fresh search costs as much as some five hundred cells
@@ -68,10 +69,8 @@ class MapJob:
         if search.disease_free is not None and not search.is_isolated(search.disease_free):
             return empty[:0]  # as in an SIR model with no births, where an outbreak simply ends
         if len(empty):
-            empty = empty[
-                reproduction_numbers(search.model, dict(zip(search.free, cells[empty].T, strict=True)))
-                > 1 + _ABOVE_THRESHOLD
-            ]
+            values = dict(zip(search.free, cells[empty].T, strict=True))
+            empty = empty[reproduction_numbers(search.model, values, _TILE_ANCHORS) > 1 + _ABOVE_THRESHOLD]
         failed, failures = np.ones(len(empty), dtype=bool), 0
         for k, cell in enumerate(empty):
             fresh = search_at(search, cells[cell])
