@@ -9,15 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from bifurcation.dynamics.past import without_events
+from bifurcation.dynamics.past import Switch, unused_prefix, without_events
 from bifurcation.errors import ModelError
 from bifurcation.language import graph
 from bifurcation.language.syntax import Call, Name, parse, rewrite, unparse, walk
 from bifurcation.model.conservation import LawKind, invariants_of
 from bifurcation.model.model import Model
 from continuation.outcomes import Outcome
-
-Switch = tuple[float, dict[str, float]]
 
 _MOST_STEPS = 100  # of one parameter; each is a term in every definition that reads it
 _KERNELS = ("gamma_kernel", "uniform_kernel")  # sums over delays; the stages of the others remember by themselves
@@ -38,9 +36,7 @@ def with_courses(model: Model, switches: Sequence[Switch]) -> Model:
     remembered = _delayed_definitions(model)
     read = _names_in(model.definitions[name] for name in remembered)
     read -= _set_by_events(model) | _parameters_in(model, model.structure.delays)
-    prefix = "course_"
-    while any(name.startswith(prefix) for name in model.structure.scope):
-        prefix += "_"
+    prefix = unused_prefix(model, "course_")
     courses, added = {}, dict[str, float]()
 
     def parameter(value: float) -> str:  # and no number, so that all runs of an ensemble share their code

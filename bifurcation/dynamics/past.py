@@ -21,7 +21,7 @@ from continuation.arrays import Array
 from continuation.outcomes import Outcome
 from continuation.tolerances import RARE_SHARE
 
-Switches = list[tuple[float, dict[str, float]]]
+Switch = tuple[float, dict[str, float]]
 
 _FITS = 1e-6  # of a law's terms; a start typed with seven digits satisfies it this well
 
@@ -30,7 +30,7 @@ class PastNote(Outcome):
     MISFIT = "{name} starts at {value:.6g}, but the history has put {held:.6g} into it; the difference never leaves"
 
 
-def fitted_past(model: Model, start: Start, time: float) -> tuple[Model, Switches, Start]:
+def fitted_past(model: Model, start: Start, time: float) -> tuple[Model, list[Switch], Start]:
     """A variant of `model` with a further inflow for each state that those people leave or reach, the changes of these
     inflows, and the start. It is the model itself if it has no fixed period."""
     laws = _laws_with_a_past(model)
@@ -72,6 +72,13 @@ def without_events(model: Model) -> Model:
     if "without events" not in model.numeric.cache:
         model.numeric.cache["without events"] = model.updated(events=[])
     return model.numeric.cache["without events"]
+
+
+def unused_prefix(model: Model, prefix: str) -> str:
+    """For the names of parameters that a variant adds."""
+    while any(name.startswith(prefix) for name in model.structure.scope):
+        prefix += "_"
+    return prefix
 
 
 def _value(model: Model, law: Law, x: Array, past: Any, time: float) -> float:
@@ -122,15 +129,13 @@ def _moves(model: Model, law: Law, start: Start, time: float) -> Iterator[tuple[
 
 def _with_inflows(
     model: Model, moves: Sequence[tuple[int, float, float, float]], time: float
-) -> tuple[Model, Switches]:
+) -> tuple[Model, list[Switch]]:
     if not moves:
         return model, []
-    prefix = "first_cases_"
-    while any(name.startswith(prefix) for name in model.structure.scope):
-        prefix += "_"
+    prefix = unused_prefix(model, "first_cases_")
     names = {state: f"{prefix}{state}" for state, *_ in moves}
     equations = {model.states[i]: f"({model.equations[model.states[i]]}) + {name}" for i, name in names.items()}
-    switches: Switches = []
+    switches: list[Switch] = []
     for moment in sorted({0.0, *(end for move in moves if move[1] for end in move[2:])}):
         inflows = dict.fromkeys(names.values(), 0.0)
         for state, inflow, first, last in moves:

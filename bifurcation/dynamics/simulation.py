@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bifurcation.dynamics.changes import Switch, change_notes, with_courses
-from bifurcation.dynamics.past import fitted_past, misfit_notes
+from bifurcation.dynamics.changes import change_notes, with_courses
+from bifurcation.dynamics.past import Switch, fitted_past, misfit_notes
 from bifurcation.dynamics.simulator import Phase, Simulator, phases_of
 from bifurcation.dynamics.starts import History, Start, State, start_of
 from bifurcation.dynamics.trajectory import Trajectory
